@@ -1,0 +1,151 @@
+"""Reading and writing configs as YAML, with errors that name the key."""
+
+import difflib
+import glob
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from fpga_timing.config import Config, Section, each
+from fpga_timing.errors import InputError
+from fpga_timing.text import encoding_of
+
+MAX_BYTES = 1 << 20
+MAX_VALUES = 100_000
+
+
+class _Loader(yaml.SafeLoader):
+    """Plain YAML, without the traps of version 1.1: `1e-3` is a number and `010` is ten."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            key.value = key.value.lower() if isinstance(key, yaml.ScalarNode) else key.value
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"the key `{key.value}` is repeated", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+    def construct_number(self, node: yaml.ScalarNode) -> int | float | str:
+        try:
+            number = float(node.value)
+        except ValueError:
+            return node.value
+        return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"), list("-+.0123456789")
+)
+_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_scalar)
+
+
+def _parse(text: str, source: str) -> Any:
+    try:
+        loader = _Loader(text)
+        root = loader.get_single_node()
+        # Count the values with aliases written out, before anything does write them out.
+        waiting, values = [root], 0
+        while waiting:
+            node = waiting.pop()
+            if isinstance(node, yaml.CollectionNode):
+                values += len(node.value)
+                waiting += [part for item in node.value for part in (item if isinstance(item, tuple) else [item])]
+            if values > MAX_VALUES:
+                raise InputError(f"{source} expands to more than {MAX_VALUES:,} values.", "Remove its aliases.")
+        return None if root is None else loader.construct_document(root)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"{source}{line}: {error.problem}.", "A config is YAML: each `key: value` once, indented with spaces."
+        ) from None
+    except (yaml.YAMLError, RecursionError, ValueError, KeyError):
+        raise InputError(f"{source} is not YAML text.", "Give a config; `fpga-timing init` writes one.") from None
+
+
+def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
+    """`overrides` are `section.key=value`. Data paths come back absolute."""
+    if not path.is_file():
+        raise InputError(f"there is no config file {path}.", "Check the path; `fpga-timing init` writes one.")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is too large to be a config.", "Data files go under `data.path`.")
+    raw = path.read_bytes()
+    # In an old code page only comments can be misread unnoticed: a path would not be found.
+    content = _parse(raw.decode(encoding_of(raw), errors="replace"), str(path))
+    if not isinstance(content, dict):
+        raise InputError(f"{path} holds no `key: value` lines.", "Start from configs/quickstart.yaml.")
+    for override in overrides:
+        _apply(content, override)
+    config = validated(content, str(path))
+    if config.data.path is None:
+        if "data" in content and "simulation" not in content and not content["data"]:
+            raise InputError(f"{path}: the `data` section is empty.", "Give data.path, or remove it to simulate.")
+        return config
+    folder = path.absolute().parent
+    paths = [_beside(folder, name) for name in each(config.data.path, 1)]
+    return config.but(data=config.data.but(path=paths if isinstance(config.data.path, list) else paths[0]))
+
+
+def _beside(folder: Path, name: str) -> str:
+    plain = folder / Path(name).expanduser()
+    if plain.exists() or not glob.has_magic(name):
+        return str(plain)
+    return str(glob.escape(str(folder)) / Path(name).expanduser())
+
+
+def _apply(content: dict[str, Any], override: str) -> None:
+    name, equals, text = override.partition("=")
+    if not equals:
+        raise InputError(f"--set {override} has no value.", "Write --set section.key=value.")
+    *sections, key = name.strip().lower().split(".")
+    for section in sections:
+        if not isinstance(content.get(section), dict):
+            content[section] = {}
+        content = content[section]
+    content[key] = _parse(text, f"--set {name}")
+
+
+def validated(content: dict[str, Any], source: str) -> Config:
+    try:
+        return Config.model_validate(content)
+    except ValidationError as failure:
+        errors = failure.errors()
+    known = dict(_keys(Config))
+    first = errors[0]
+    if first["type"] == "value_error":
+        raise InputError(f"{source}: {first['ctx']['error']}.")
+    if first["type"] in ("extra_forbidden", "invalid_key"):
+        name = ".".join(map(str, first["loc"]))
+        same_ending = [key for key in known if key.endswith(f".{first['loc'][-1]}")]
+        guess = difflib.get_close_matches(name, same_ending or known, 1, 0 if same_ending else 0.6)
+        mend = f"Did you mean {guess[0]}?" if guess else "The keys are listed in docs/config.md."
+        raise InputError(f"{source}: there is no key {name}.", mend)
+    name = next(key for depth in (2, 1) if (key := ".".join(map(str, first["loc"][:depth]))) in known)
+    # A key that takes one value or a list fails both ways; say what fits the form that was given.
+    own = [error for error in errors if error["loc"][:2] == first["loc"][:2] and error["type"] != "list_type"]
+    error = max(own or [first], key=lambda error: len(error["loc"]))
+    wanted = "should be a section of keys" if error["type"] == "model_type" else error["msg"].split(" ", 1)[1]
+    if isinstance(error["input"], str) and re.fullmatch(r"[-+]?\d+,\d+", error["input"]):
+        wanted += ", written with a decimal point"
+    raise InputError(f"{source}: {name} is {str(error['input'])[:60]!r}, but {wanted}.", known[name])
+
+
+def _keys(section: type[Section], prefix: str = "") -> list[tuple[str, str]]:
+    keys = []
+    for name, field in section.model_fields.items():
+        keys.append((prefix + name, field.description or ""))
+        if isinstance(field.default, Section):
+            keys += _keys(type(field.default), f"{name}.")
+    return keys
+
+
+def as_yaml(config: Config) -> str:
+    """Every key that has a bearing, so that the text gives the same run whatever the defaults are."""
+    unused = {"simulation"} if config.data.path is not None else set()
+    return yaml.safe_dump(config.model_dump(exclude=unused), sort_keys=False, default_flow_style=None)

@@ -1,0 +1,32 @@
+"""Errors that a user can mend. Each names its cause and carries the command's exit status."""
+
+
+class FpgaTimingError(Exception):
+    """Base class. The message's first line is the cause, and the rest is the mend."""
+
+    exit_status = 2
+
+    def __init__(self, cause: str, mend: str = "") -> None:
+        super().__init__(f"{cause}\n{mend}" if mend else cause)
+
+
+class CheckFailed(FpgaTimingError):
+    """The work was done, and its result is not fit for use."""
+
+    exit_status = 1
+
+
+class InputError(FpgaTimingError):
+    """Bad data, config or arguments."""
+
+    exit_status = 2
+
+
+class ToolError(FpgaTimingError):
+    """An outside tool is missing or has failed."""
+
+    exit_status = 3
+
+
+class DataWarning(UserWarning):
+    """The data were read, but not all of them, or not as they stood."""

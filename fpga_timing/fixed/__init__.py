@@ -1,0 +1,1 @@
+"""The frozen network: integers, their formats, their file and their exact evaluation."""

@@ -1,0 +1,180 @@
+"""Layers with integer weights. Each maps batch x steps x features integers to the same."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fpga_timing.fixed.format import Format, as_exact
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """Weights and bias with an accumulator that can neither round nor overflow.
+
+    An unsigned `output` format is the ReLU: saturation takes negative sums to zero.
+    """
+
+    name: str
+    steps: int
+    """Length of the input sequence."""
+    input: Format
+    weights: np.ndarray
+    """inputs x outputs."""
+    weight_format: Format
+    bias: np.ndarray
+    bias_format: Format
+    output: Format
+
+    @property
+    def n_in(self) -> int:
+        return self.weights.shape[0]
+
+    @property
+    def n_out(self) -> int:
+        return self.weights.shape[1]
+
+    @property
+    def steps_out(self) -> int:
+        return self.steps
+
+    @property
+    def multiplications(self) -> int:
+        """For one waveform. Weights that are zero need none."""
+        return int(np.count_nonzero(self.weights)) * self.steps_out
+
+    @property
+    def _aligned_inputs(self) -> list[Format]:
+        """The format that each row of `weights` multiplies."""
+        return [self.input] * self.n_in
+
+    @cached_property
+    def _aligned(self) -> tuple[np.ndarray, np.ndarray, Format]:
+        inputs = self._aligned_inputs
+        products = [fmt.fraction_bits + self.weight_format.fraction_bits for fmt in inputs]
+        fraction = max(*products, self.bias_format.fraction_bits, self.output.fraction_bits)
+        weights = self.weights.astype(object) * _objects([1 << (fraction - p) for p in products])[:, None]
+        bias = self.bias.astype(object) << (fraction - self.bias_format.fraction_bits)
+        peak = max(_objects([fmt.peak for fmt in inputs]) @ abs(weights) + abs(bias))
+        # The half that rounding adds must fit as well.
+        accumulator = Format.holding(peak + (1 << (fraction - self.output.fraction_bits)), fraction)
+        if as_exact(np.zeros(1), accumulator.bits).dtype != object:
+            weights, bias = as_exact(weights, accumulator.bits), as_exact(bias, accumulator.bits)
+        return weights, bias, accumulator
+
+    @property
+    def accumulator(self) -> Format:
+        return self._aligned[2]
+
+    def accumulate(self, rows: np.ndarray) -> np.ndarray:
+        """rows x inputs -> rows x outputs, in the accumulator's format."""
+        weights, bias, accumulator = self._aligned
+        sums = as_exact(rows, accumulator.bits) @ weights
+        sums += bias
+        return sums
+
+    def apply(self, rows: np.ndarray) -> np.ndarray:
+        return self.output.cast(self.accumulate(rows), self.accumulator.fraction_bits)
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(Affine):
+    """Takes all steps and features at once."""
+
+    @property
+    def steps_out(self) -> int:
+        return 1
+
+    @property
+    def features(self) -> int:
+        return self.n_in // self.steps
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.apply(x.reshape(len(x), self.n_in))[:, None, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Conv1D(Affine):
+    """Keras's "same" padding. The rows of `weights` run over taps, then input features."""
+
+    kernel: int
+    stride: int
+
+    @property
+    def steps_out(self) -> int:
+        return -(-self.steps // self.stride)
+
+    @property
+    def features(self) -> int:
+        return self.n_in // self.kernel
+
+    @property
+    def padding(self) -> tuple[int, int]:
+        total = max((self.steps_out - 1) * self.stride + self.kernel - self.steps, 0)
+        return total // 2, total - total // 2
+
+    def patches(self, x: np.ndarray) -> np.ndarray:
+        """batch x steps x features -> batch x output steps x (taps x features)."""
+        flat = np.pad(x, ((0, 0), self.padding, (0, 0))).reshape(len(x), -1)
+        return sliding_window_view(flat, self.n_in, axis=1)[:, :: self.stride * self.features]
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.apply(self.patches(x).reshape(-1, self.n_in)).reshape(len(x), self.steps_out, self.n_out)
+
+
+@dataclass(frozen=True, eq=False)
+class LSTM(Affine):
+    """Returns its whole sequence. Sigmoid and tanh are tables, so they are exact by definition.
+
+    The rows of `weights` are the input's, then the state's; the columns are Keras's gates i, f, g, o.
+    """
+
+    cell: Format
+    index: Format
+    """A gate's sum is cast to this format to address the tables, whose first entry is at its minimum."""
+    gate: Format
+    """Format of both tables' entries."""
+    sigmoid: np.ndarray
+    tanh: np.ndarray
+
+    @property
+    def units(self) -> int:
+        return self.n_out // 4
+
+    @property
+    def features(self) -> int:
+        return self.n_in - self.units
+
+    @property
+    def multiplications(self) -> int:
+        return super().multiplications + 3 * self.units * self.steps
+
+    @property
+    def _aligned_inputs(self) -> list[Format]:
+        return [self.input] * self.features + [self.output] * self.units
+
+    def _look_up(self, table: np.ndarray, values: np.ndarray, fraction_bits: int) -> np.ndarray:
+        return table[self.index.cast(values, fraction_bits).astype(np.intp) - self.index.min]
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        h = c = np.zeros((len(x), self.units), np.int64)
+        sequence = np.empty((len(x), self.steps, self.units), np.int64)
+        sum_bits, gate_bits = self.accumulator.fraction_bits, self.gate.fraction_bits
+        cell_bits = self.cell.fraction_bits
+        for step in range(self.steps):
+            sums = np.split(self.accumulate(np.hstack([x[:, step], h])), 4, axis=1)
+            tables = (self.sigmoid, self.sigmoid, self.tanh, self.sigmoid)
+            i, f, g, o = (self._look_up(table, z, sum_bits) for table, z in zip(tables, sums, strict=True))
+            c = self.cell.cast((f * c << gate_bits) + (i * g << cell_bits), 2 * gate_bits + cell_bits)
+            h = self.output.cast(o * self._look_up(self.tanh, c, cell_bits), 2 * gate_bits)
+            sequence[:, step] = h
+        return sequence
+
+
+Layer = Dense | Conv1D | LSTM
+
+
+def _objects(integers: list[int]) -> np.ndarray:
+    """Python's integers in an array: they cannot overflow."""
+    return np.array(integers, dtype=object)

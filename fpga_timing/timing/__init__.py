@@ -1,0 +1,1 @@
+"""The constraint, calibration, classical methods and metrics, in NumPy."""

@@ -1,0 +1,107 @@
+"""Checks that a method's times are times: a resolution between channels cannot show that.
+
+A method that snaps to the sample grid, or that pulls small pulses towards their mean, makes
+channels agree without measuring anything.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpga_timing.timing.calibration import lines
+from fpga_timing.timing.delay import delayed
+
+DELAYS_SAMPLES = np.arange(-4, 4) / 8
+MAX_SLOPE_ERROR = 0.1
+MAX_PHASE_SHARE = 0.28
+MAX_K_DRIFT = 0.1
+_WAVEFORMS = 1500
+
+
+@dataclass(frozen=True)
+class Linearity:
+    delay_slope: float
+    """Mean response to delays of less than a sample; ideally 1."""
+    delay_slope_error: float
+    delay_response: list[float]
+    """Mean change of the time at each of DELAYS_SAMPLES, in samples."""
+    phase_share: float
+    """Share of the times in the fullest fifth of a sample; ideally 0.2."""
+    phase_share_error: float
+    phase_histogram: list[float]
+    k_by_amplitude: list[float]
+    """Response to delays in the lower, middle and upper third of the amplitudes."""
+    k_drift: float
+    k_drift_error: float
+
+    @property
+    def fault(self) -> str | None:
+        """What is beyond its limit by more than twice its error."""
+        if not self.phase_share <= MAX_PHASE_SHARE + 2 * self.phase_share_error:
+            return f"snaps to the sample grid: {self.phase_share:.0%} of its times fall in a fifth of a sample"
+        if not abs(self.delay_slope - 1) <= MAX_SLOPE_ERROR + 2 * self.delay_slope_error:
+            return f"follows delays of less than a sample with slope {self.delay_slope:.2f}, not 1"
+        if not self.k_drift <= MAX_K_DRIFT + 2 * self.k_drift_error:
+            return f"changes its time scale by {self.k_drift:.0%} between small and large pulses"
+        return None
+
+
+class Probe:
+    """Records delayed by known parts of a sample, to be shown to any method."""
+
+    def __init__(self, counts: np.ndarray, fired: np.ndarray, amplitudes: np.ndarray) -> None:
+        """`counts` is events x channels x samples; the others are events x channels."""
+        events = int(np.searchsorted(np.cumsum(fired.sum(axis=1)), _WAVEFORMS)) + 1
+        self.fired = fired[:events]
+        self.records = [delayed(counts[:events], delay) for delay in DELAYS_SAMPLES]
+        amplitudes = amplitudes[:events][self.fired]
+        self.thirds = np.array_split(np.argsort(amplitudes, kind="stable"), 3)
+        self.locked = _locked(counts[:events], self.fired)
+
+    def __call__(self, method: Callable[[np.ndarray], np.ndarray]) -> Linearity:
+        """`method` takes records and gives events x channels times, in samples."""
+        times = np.stack([method(records)[self.fired] for records in self.records], axis=1)
+        recorded = times[:, DELAYS_SAMPLES == 0]
+        # A jump to another pulse is an outlier, which the resolution shows; it is not a slope.
+        moved = np.clip(times - recorded, -2, 2)
+        slopes, _ = lines(moved, DELAYS_SAMPLES)
+        # Interpolation smooths what it moves, so recorded samples are the harder test of the phase.
+        # They will do unless the pulses themselves keep step with the clock.
+        histogram = np.histogram((times if self.locked else recorded) % 1, 20, (0, 1))[0]
+        histogram = histogram / max(histogram.sum(), 1)
+        k = [float(slopes[third].mean()) for third in self.thirds]
+        return Linearity(
+            delay_slope=float(slopes.mean()),
+            delay_slope_error=float(slopes.std() / np.sqrt(len(slopes))),
+            delay_response=moved.mean(axis=0).tolist(),
+            phase_share=float(max(np.roll(histogram, turn)[:4].sum() for turn in range(20))),
+            phase_share_error=float(np.sqrt(0.2 * 0.8 / len(self.fired))),
+            phase_histogram=histogram.tolist(),
+            k_by_amplitude=k,
+            k_drift=max(k) - min(k),
+            k_drift_error=float(slopes.std() * np.sqrt(6 / len(slopes))),
+        )
+
+
+def _locked(counts: np.ndarray, fired: np.ndarray) -> bool:
+    """Whether the pulses favour a sub-sample phase, as when the clock itself fires a laser.
+
+    The centre of the steepest part of a smoothed pulse has almost no liking for the grid.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    for channel in range(counts.shape[1]):
+        records = counts[fired[:, channel], channel].astype(float)
+        if not len(records):
+            continue
+        phases = []
+        for width in (2, 8, 32):  # one of them suits the edge, however many samples it has
+            slope = np.abs(gaussian_filter1d(records, width, order=1, mode="nearest"))
+            top = slope[:, 1:-1].argmax(axis=1) + 1
+            left, centre, right = (slope[np.arange(len(slope)), top + step] for step in (-1, 0, 1))
+            phases.append((right - left) / (2 * np.maximum(2 * centre - left - right, 1e-12)))
+        bunching = np.abs(np.exp(2j * np.pi * np.array(phases)).mean(axis=1)).max()
+        if bunching > 0.1 + 2.5 / np.sqrt(len(records)):
+            return True
+    return False

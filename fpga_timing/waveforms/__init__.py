@@ -1,0 +1,1 @@
+"""Events in memory, the files that they come from, and simulators."""

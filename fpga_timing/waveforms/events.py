@@ -1,0 +1,97 @@
+"""Events in memory."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpga_timing.errors import InputError
+
+MAX_COUNTS = 1 << 24
+"""No ADC gives more, and the front end's 32-bit arithmetic relies on it."""
+PER_CHANNEL = ("true_time_ns", "fired", "positions")
+"""The optional arrays of `Events`, each events x channels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Pulses from channels that saw the same particle."""
+
+    waveforms: np.ndarray
+    """ADC counts, events x channels x samples."""
+    sample_period_ns: float
+    volts_per_count: float | None = None
+    true_time_ns: np.ndarray | None = None
+    """Known in simulations only, and never used for training."""
+    fired: np.ndarray | None = None
+    """Which cells the particle hit, if that changes from event to event."""
+    positions: np.ndarray | None = None
+    """The paper's a_i, if they change from event to event."""
+
+    def __post_init__(self) -> None:
+        waveforms = np.asarray(self.waveforms)
+        if waveforms.ndim != 3 or waveforms.dtype.kind not in "iuf" or 0 in waveforms.shape[1:]:
+            raise InputError(
+                f"the waveforms are {waveforms.dtype} with shape {waveforms.shape}.",
+                "Give numbers as events x channels x samples.",
+            )
+        if not (math.isfinite(self.sample_period_ns) and self.sample_period_ns > 0):
+            raise InputError(f"sample_period_ns is {self.sample_period_ns}.", "Give a positive number.")
+        object.__setattr__(self, "waveforms", _as_counts(waveforms))
+        for name in PER_CHANNEL:
+            values = getattr(self, name)
+            if values is not None and np.shape(values) != waveforms.shape[:2]:
+                raise InputError(
+                    f"`{name}` has shape {np.shape(values)}.",
+                    f"Give events x channels: {waveforms.shape[:2]}.",
+                )
+
+    def __len__(self) -> int:
+        return len(self.waveforms)
+
+    def __getitem__(self, which: np.ndarray | slice) -> "Events":
+        return dataclasses.replace(self, **{name: array[which] for name, array in self.arrays().items()})
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Everything that has one entry for each event."""
+        names = ("waveforms", *PER_CHANNEL)
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def counts_at(self, volts_per_count: float | None) -> np.ndarray:
+        """The waveforms as an ADC with another step would give them, if both steps are known."""
+        if not (volts_per_count and self.volts_per_count):
+            return self.waveforms
+        if math.isclose(volts_per_count, self.volts_per_count, rel_tol=1e-6):
+            return self.waveforms
+        scaled = np.rint(self.waveforms * (self.volts_per_count / volts_per_count))
+        return np.clip(scaled, -MAX_COUNTS, MAX_COUNTS).astype(np.int32)
+
+
+def same_period(a_ns: float, b_ns: float) -> bool:
+    """Periods that were measured, or printed in few digits, differ a little for one setting."""
+    return math.isclose(a_ns, b_ns, rel_tol=1e-3)
+
+
+def require_finite(waveforms: np.ndarray, first_event: int = 0, source: str = "the waveforms") -> None:
+    if waveforms.dtype.kind == "f" and not np.isfinite(waveforms).all():
+        event, channel, sample = np.argwhere(~np.isfinite(waveforms))[0]
+        raise InputError(
+            f"{source}: NaN or infinity in event {first_event + event}, channel {channel}, sample {sample}.",
+            "Remove such events, or fill their samples.",
+        )
+
+
+def _as_counts(waveforms: np.ndarray) -> np.ndarray:
+    if waveforms.dtype.kind != "f" and waveforms.dtype.itemsize <= 2:
+        return waveforms
+    require_finite(waveforms)
+    if waveforms.max(initial=0) > MAX_COUNTS or waveforms.min(initial=0) < -MAX_COUNTS:
+        raise InputError("the waveforms go beyond 2**24 counts.", "Scale them to the ADC's own counts.")
+    counts = waveforms.astype(np.int32, copy=False)
+    if waveforms.dtype.kind == "f" and not np.array_equal(counts, waveforms):
+        raise InputError(
+            "the waveforms are not whole ADC counts.",
+            "Round them, or save them and use `fpga_timing.read`, which turns volts into counts.",
+        )
+    return counts

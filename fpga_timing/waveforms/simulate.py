@@ -1,0 +1,109 @@
+"""SiPM pulses with known arrival times."""
+
+import numpy as np
+
+from fpga_timing.config import Simulation
+from fpga_timing.timing.bounds import time_variance_bound
+from fpga_timing.waveforms.events import Events
+
+_VALUES_AT_ONCE = 1 << 22
+
+
+def exponentials(setup: Simulation) -> list[tuple[float, float]]:
+    """The pulse (1 - exp(-t/rise))² exp(-t/decay), with a peak of 1, as (weight, rate in 1/ns) terms."""
+    rise, decay = 1 / setup.rise_ns, 1 / setup.decay_ns
+    at_peak = decay / (decay + 2 * rise)  # exp(-t/rise), where the slope is zero
+    peak = (1 - at_peak) ** 2 * at_peak ** (decay / rise)
+    return [(1 / peak, decay), (-2 / peak, decay + rise), (1 / peak, decay + 2 * rise)]
+
+
+def shape(setup: Simulation, t_ns: np.ndarray) -> np.ndarray:
+    after = np.maximum(t_ns, 0)
+    return np.sum([weight * np.exp(-rate * after) for weight, rate in exponentials(setup)], axis=0)
+
+
+def amplitudes(setup: Simulation, rng: np.random.Generator, events: int) -> np.ndarray:
+    """Expected pulse heights in counts, events x channels."""
+    return setup.amplitude_counts * rng.lognormal(0, setup.amplitude_spread, (events, setup.channels))
+
+
+def arrivals_ns(setup: Simulation, rng: np.random.Generator, events: int) -> np.ndarray:
+    """t_0 + a_i t_c, events x channels."""
+    t0 = setup.arrival_ns + setup.arrival_spread_ns * rng.uniform(-0.5, 0.5, (events, 1))
+    if setup.clock_locked:
+        t0 = setup.arrival_ns + np.round((t0 - setup.arrival_ns) / setup.sample_period_ns) * setup.sample_period_ns
+    step_ns = rng.normal(setup.step_ns, setup.step_spread_ns, (events, 1))
+    return t0 + step_ns * np.arange(setup.channels)
+
+
+def simulate(setup: Simulation) -> Events:
+    rng = np.random.default_rng(setup.seed)
+    true_ns = arrivals_ns(setup, rng, setup.events)
+    true_ns[setup.events // 2 :, -1] += setup.drift_ps / 1e3
+    heights = amplitudes(setup, rng, setup.events)
+    fired = rng.random(true_ns.shape) < setup.fired_share
+    seen_ns = true_ns + rng.normal(0, setup.jitter_ps / 1e3, true_ns.shape)
+    waveforms = np.empty((*true_ns.shape, setup.samples), np.int16 if setup.adc_bits < 16 else np.int32)
+    size = max(1, _VALUES_AT_ONCE // (setup.channels * max(setup.samples, setup.photons or 0)))
+    for start in range(0, setup.events, size):
+        part = slice(start, start + size)
+        pulses = _pulses(setup, rng, seen_ns[part].ravel(), (heights * fired)[part].ravel())
+        analog = setup.baseline_counts + setup.polarity * pulses + _noise(setup, rng, pulses.shape)
+        counts = np.clip(np.rint(analog), 0, 2**setup.adc_bits - 1)
+        waveforms[part] = counts.reshape(-1, setup.channels, setup.samples)
+    return Events(waveforms, setup.sample_period_ns, true_time_ns=true_ns, fired=None if fired.all() else fired)
+
+
+def _pulses(setup: Simulation, rng: np.random.Generator, times_ns: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """records x samples. Each photon starts the three exponentials at its own exact time."""
+    from scipy.signal import lfilter
+
+    pulses = np.zeros((len(times_ns), setup.samples))
+    record = np.arange(len(times_ns))
+    if setup.photons is not None:
+        counts_per_photon = setup.amplitude_counts / setup.photons
+        record = np.repeat(record, rng.poisson(heights / counts_per_photon))
+        heights = counts_per_photon * rng.normal(1, setup.gain_spread, len(record))
+        times_ns = times_ns[record] + rng.exponential(setup.emission_ns, len(record))
+        times_ns += rng.normal(0, setup.transit_ps / 1e3, len(record))
+    period_ns = setup.sample_period_ns
+    first = np.clip(np.ceil(times_ns / period_ns), 0, None).astype(int)
+    seen = first < setup.samples
+    where, age_ns = (record * setup.samples + first)[seen], (first * period_ns - times_ns)[seen]
+    for weight, rate in exponentials(setup):
+        kicks = np.bincount(where, heights[seen] * np.exp(-rate * age_ns), pulses.size)
+        pulses += lfilter([weight], [1, -np.exp(-rate * period_ns)], kicks.reshape(pulses.shape))
+    return pulses
+
+
+def noise_memory(setup: Simulation) -> float:
+    """Correlation of neighbouring noise samples: white noise through one RC pole."""
+    if setup.noise_bandwidth_ghz is None:
+        return 0.0
+    return float(np.exp(-2 * np.pi * setup.noise_bandwidth_ghz * setup.sample_period_ns))
+
+
+def _noise(setup: Simulation, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+    from scipy.signal import lfilter
+
+    memory = noise_memory(setup)
+    fresh = rng.normal(0, setup.noise_counts, size)
+    fresh[:, 1:] *= np.sqrt(1 - memory**2)
+    return lfilter([1], [1, -memory], fresh)
+
+
+def cramer_rao_ps(setup: Simulation, events: int = 2000) -> float | None:
+    """The least rms error of any unbiased time from one channel, whose amplitude is not known.
+
+    None with photon statistics: the noise is then not Gaussian, and has no bound in closed form.
+    """
+    if setup.photons is not None:
+        return None
+    rng = np.random.default_rng(0)
+    t_ns = np.arange(setup.samples) * setup.sample_period_ns - arrivals_ns(setup, rng, events)[:, :1]
+    step_ns = 1e-4 * setup.rise_ns
+    slope = (shape(setup, t_ns + step_ns) - shape(setup, t_ns - step_ns)) / (2 * step_ns)
+    by_time, by_height = amplitudes(setup, rng, events)[:, :1] * slope, shape(setup, t_ns)
+    variance = setup.noise_counts**2 + 1 / 12  # rounding to counts adds its own
+    bound_ns2 = time_variance_bound(by_time, by_height, variance, noise_memory(setup))
+    return float(np.hypot(1e3 * np.sqrt(bound_ns2.mean()), setup.jitter_ps))
