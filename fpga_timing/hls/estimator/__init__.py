@@ -1,19 +1,32 @@
-"""Predicts the HLS report of a design from its weights, with no vendor tool."""
-
-from dataclasses import astuple
+"""Predicts the HLS report of a design from its weights, with no vendor tool. See docs/estimator.md."""
 
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls.estimator.cost import Cost, Estimate
+from fpga_timing.hls.estimator.coverage import outside
+from fpga_timing.hls.estimator.from_core import describe
+from fpga_timing.hls.estimator.model import added, bounds, predict, shipped
 from fpga_timing.hls.plan import Plan
 
 __all__ = ["Cost", "Estimate", "estimate"]
 
 
 def estimate(core: Core, plan: Plan) -> Estimate:
-    layers = {}
-    for layer, reuse in zip(core.layers, plan.reuse_factors, strict=True):
-        cycles, products = layer.steps_out * reuse, -(-layer.weights.size // reuse)
-        layers[layer.name] = Cost(cycles + 3, cycles, 60 * products, 20 * products, 0, 0)
-    total = Cost(*map(sum, zip(*map(astuple, layers.values()), strict=True)))
-    after = {name: dict.fromkeys(("value", "low", "high"), getattr(total, name)) for name in ("lut", "ff")}
-    return Estimate(total, total, total, layers, after, ["The estimator is not fitted."])
+    """What C synthesis would report for the layers of `core`. The front end is not counted."""
+    design, coefficients = describe(core.layers, plan), shipped()
+    total, stages = predict(design, coefficients)
+    low, high = zip(*(bounds(value, coefficients.ranges[name]) for name, value in vars(total).items()), strict=True)
+
+    parts: dict[str, list[Cost]] = {}
+    for stage, cost in zip(design.stages, stages, strict=True):
+        parts.setdefault(stage.name, []).append(cost)
+    # A layer's padding streams into it, so the two overlap in time.
+    layers = {
+        name: added(costs, max(c.latency_cycles for c in costs), max(c.interval_cycles for c in costs))
+        for name, costs in parts.items()
+    }
+    after_synthesis = {
+        name: {key: round(getattr(total, name) * factor) for key, factor in factors.items()}
+        for name, factors in coefficients.after_synthesis.items()
+    }
+    notes = outside(design, coefficients.checked)
+    return Estimate(total, Cost(*low), Cost(*high), layers, after_synthesis, notes)

@@ -1,0 +1,73 @@
+"""Adds a design's stages up."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from fpga_timing.hls.estimator.cost import Cost
+from fpga_timing.hls.estimator.design import Design
+from fpga_timing.hls.estimator.logic import link_items, stage_items
+from fpga_timing.hls.estimator.memory import fifo_blocks, stage_blocks
+from fpga_timing.hls.estimator.multipliers import cell_multipliers, multipliers
+from fpga_timing.hls.estimator.timing import chain_timing, stage_timing
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """All that benchmarks/fit_estimator.py takes from the reports."""
+
+    structure: dict[str, float]
+    """Delays, loop overheads and the sharing of products."""
+    lut: dict[str, float]
+    ff: dict[str, float]
+    """The price of each item that `logic` counts."""
+    ranges: dict[str, list[float]]
+    """10th and 90th percentile of (reported + 1) / (predicted + 1)."""
+    after_synthesis: dict[str, dict[str, float]]
+    """Factors on the predicted LUT and FF."""
+    checked: dict[str, Any]
+    """What the validated designs span; see `coverage`."""
+
+
+@cache
+def shipped() -> Coefficients:
+    return Coefficients(**json.loads((files(__package__) / "coefficients.json").read_text()))
+
+
+def predict(design: Design, coefficients: Coefficients) -> tuple[Cost, list[Cost]]:
+    """The total, and each stage together with the link to the next."""
+    fitted = coefficients.structure
+    timings, costs = [], []
+    for stage in design.stages:
+        made = multipliers(stage, design, fitted)
+        timing = stage_timing(stage, made, design, fitted)
+        items, bram = [stage_items(stage, made, design, fitted)], stage_blocks(stage, design)
+        if stage is not design.stages[-1]:
+            items.append(link_items(stage, design, fitted))
+            bram += fifo_blocks(stage, design)
+        lut = sum(_price(each.lut, coefficients.lut) for each in items)
+        ff = sum(_price(each.ff, coefficients.ff) for each in items)
+        dsp = made.dsp + (cell_multipliers(stage, design).dsp if stage.kind == "LSTM" else 0)
+        timings.append(timing)
+        costs.append(Cost(*(round(value) for value in (*timing, lut, ff, dsp, bram))))
+    latency, interval = chain_timing(timings, design, fitted)
+    return added(costs, int(latency), max(int(interval), 1)), costs
+
+
+def added(costs: list[Cost], latency_cycles: int, interval_cycles: int) -> Cost:
+    """Resources add; cycles need not."""
+    resources = (sum(getattr(cost, name) for cost in costs) for name in ("lut", "ff", "dsp", "bram_18k"))
+    return Cost(latency_cycles, interval_cycles, *resources)
+
+
+def bounds(value: int, factors: list[float]) -> tuple[int, int]:
+    """The range round a prediction. The 1 gives a prediction of zero a range as well."""
+    low, high = (round((value + 1) * factor - 1) for factor in factors)
+    return max(min(low, value), 0), max(high, value)
+
+
+def _price(items: Mapping[str, float], prices: Mapping[str, float]) -> float:
+    return sum(count * prices[name] for name, count in items.items())

@@ -1,0 +1,102 @@
+"""Cycles: loop counts from hls4ml's templates, plus path delays cut into clock periods."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from fpga_timing.hls.estimator.design import Design, Stage
+from fpga_timing.hls.estimator.multipliers import Multipliers
+
+Rounding = Callable[[float], float]
+"""`round` for a prediction. The fit passes `float`, as it needs a slope."""
+
+
+class Timing(NamedTuple):
+    latency_cycles: float
+    interval_cycles: float
+
+
+def periods_per_ns(design: Design, fitted: Mapping[str, float]) -> float:
+    """Clock periods for one ns of logic delay on an UltraScale part."""
+    return (fitted["series_7_slowdown"] if design.series_7 else 1) / design.usable_ns
+
+
+def stage_timing(
+    stage: Stage, made: Multipliers, design: Design, fitted: Mapping[str, float], whole: Rounding = round
+) -> Timing:
+    path = _path_ns(stage, made, design, fitted) * periods_per_ns(design, fitted)
+    # From one input vector to its result.
+    once = path + made.turns - 1
+    if stage.weights_in_memory:
+        once += fitted["weight_fetch_cycles"]
+    if stage.kind in ("table", "softmax"):
+        once += 1 + (stage.kind == "softmax")  # A cycle for each table in the path.
+
+    if stage.kind == "LSTM":
+        # Two tables and two products in series, and the next step needs the result.
+        cell = 2 + 2 * (fitted["dsp_ns"] + fitted["cast_ns"]) * periods_per_ns(design, fitted)
+        cycles = stage.steps * whole(once + cell + 1)
+        return Timing(cycles, cycles)
+    if stage.kind == "Conv1D":
+        return _convolution(stage, made, once, design, fitted, whole)
+    if not design.streams:
+        return Timing(once, made.turns)
+    words = max(stage.steps, stage.steps_out)
+    cycles = once + (words + fitted["stream_loop_cycles"] if words > 1 else 0)
+    return Timing(cycles, cycles if stage.matrix else max(words, made.turns))
+
+
+def chain_timing(
+    timings: Sequence[Timing], design: Design, fitted: Mapping[str, float], whole: Rounding = round
+) -> Timing:
+    """What the report gives for the whole design."""
+    interval = max(timing.interval_cycles for timing in timings)
+    latencies = [timing.latency_cycles for timing in timings]
+    handover = fitted["handover_cycles"] if design.dataflow else 0
+    if not design.streams:
+        return Timing(whole(sum(latencies) + handover * (len(timings) - 1)), whole(interval))
+    # Streaming stages overlap, so the slowest sets the pace and the others only pass the last word on.
+    slowest = max(latencies)
+    latency = slowest + handover * (len(timings) - 1)
+    if not design.vitis:
+        # Vivado HLS adds the work of a stage that needs all its input first. Vitis HLS leaves it out.
+        after = [
+            max(cycles - stage.steps, 0) if stage.steps_out == 1 else 0
+            for stage, cycles in zip(design.stages, latencies, strict=True)
+        ]
+        latency += sum(after) - after[latencies.index(slowest)]
+    return Timing(whole(latency), whole(interval))
+
+
+def _convolution(
+    stage: Stage, made: Multipliers, once: float, design: Design, fitted: Mapping[str, float], whole: Rounding
+) -> Timing:
+    assert stage.matrix
+    # The report's worst case has every streamed word give an output, whatever the stride.
+    passes = stage.steps if design.streams else math.ceil(stage.steps_out / stage.matrix.copies)
+    if stage.weights_in_memory or (stage.matrix.strategy == "Resource" and not design.vitis):
+        each = whole(once + fitted["serial_call_cycles"])
+        return Timing(passes * each, passes * each)
+    each: float = made.turns
+    if design.streams and design.vitis:
+        # Calls that share the line buffer do not overlap: one cycle to shift, then the path rounded up.
+        each = 1 + max(whole(once + 0.5), 1)
+    return Timing((passes - 1) * each + once + design.streams * fitted["stream_loop_cycles"], passes * each)
+
+
+def _path_ns(stage: Stage, made: Multipliers, design: Design, fitted: Mapping[str, float]) -> float:
+    """The longest chain of logic in a stage."""
+    ns = fitted["cast_ns"] * (stage.output.saturates + (stage.kind == "relu"))
+    if made.in_dsp + made.in_luts >= 0.5:
+        ns += fitted["dsp_ns"]
+    if stage.matrix:
+        if stage.weights_in_memory:
+            summed = math.ceil(stage.matrix.n_in / stage.reuse)
+        else:
+            summed = math.ceil(stage.matrix.nonzero / stage.matrix.n_out)
+        ns += fitted["adder_ns"] * math.log2(summed + 1)
+    elif stage.kind == "softmax":
+        ns += 2 * fitted["adder_ns"] * math.log2(stage.features + 1)  # Trees for the maximum and the sum.
+    elif stage.kind == "pooling" and not design.streams:
+        ns += fitted["adder_ns"] * math.log2(stage.steps / stage.steps_out + 1)
+    return ns
