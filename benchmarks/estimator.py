@@ -58,13 +58,13 @@ def to_design(row: Row) -> Design:
 
 
 def _stage(layer: Row, row: Row, before: Stage | None) -> Stage:
-    shape = {key: value for key, value in (layer.get("shape") or {}).items() if isinstance(value, int) and value > 0}
+    shape = _counts(layer.get("shape"))
     precision = layer.get("precision") or {}
     x = _number(precision.get("input"), before.output if before else DEFAULT_NUMBER)
     y = _number(precision.get("result"), x)
-    kind, reuse = _kind(layer, shape), max(layer.get("reuse_factor") or 1, 1)
+    kind, reuse = _kind(layer, shape), _counts(layer).get("reuse_factor", 1)
     steps, features = (before.steps_out, before.features_out) if before else (1, shape.get("n_in", 1))
-    features = layer.get("stream_elems_in") or features
+    features = _counts(layer).get("stream_elems_in", features)
     kernel = shape.get("filt_width", shape.get("pool_width", 1)) * shape.get("filt_height", 1)
 
     # Images count as sequences of pixels.
@@ -90,7 +90,15 @@ def _stage(layer: Row, row: Row, before: Stage | None) -> Stage:
             copies, reuse = steps_out, 1  # It unrolls every step.
         matrix = _matrix(layer, row, x, n_in, features_out, copies)
     sizes = (steps, features, steps_out, features_out)
-    return Stage(str(layer.get("name")), kind, x, y, *sizes, reuse, matrix, kernel, shape.get("stride_width", 1))
+    return Stage(
+        str(layer.get("name")), kind, x, y, *sizes, reuse, matrix, kernel, shape.get("stride_width", 1)
+    )
+
+
+def _counts(fields: object) -> dict[str, int]:
+    """Only the positive integers: layers that are not known may hold anything."""
+    pairs = fields.items() if isinstance(fields, dict) else ()
+    return {key: value for key, value in pairs if isinstance(value, int) and value > 0}
 
 
 def _kind(layer: Row, shape: dict[str, int]) -> Kind:
@@ -121,8 +129,12 @@ def _matrix(layer: Row, row: Row, x: Number, n_in: int, n_out: int, copies: int)
     else:
         digits = _typical_digits(n_in, n_out, weight)
     zeros = round(digits[0]) if layer.get("n_zeros") is None else layer["n_zeros"]
-    strategy = "Resource" if "resource" in str(layer.get("strategy") or row.get("strategy")).lower() else "Latency"
-    return Matrix(n_in, n_out, weight, _number(precision.get("accum"), exact), digits, zeros, strategy, copies)
+    strategy = (
+        "Resource" if "resource" in str(layer.get("strategy") or row.get("strategy")).lower() else "Latency"
+    )
+    return Matrix(
+        n_in, n_out, weight, _number(precision.get("accum"), exact), digits, zeros, strategy, copies
+    )
 
 
 @cache
@@ -191,9 +203,14 @@ def outcomes(row: Row, predicted: dict[str, int], ranges: dict[str, list[float]]
 
 
 def error_table(results: list[Outcome]) -> str:
-    lines = ["| rows | quantity | designs | median error | 90th percentile | range holds |", "|" + " --- |" * 6]
+    lines = [
+        "| rows | quantity | designs | median error | 90th percentile | range holds |",
+        "|" + " --- |" * 6,
+    ]
     for sweep in (True, False):
-        groups = {name: [o for o in results if (o.sweep, o.quantity) == (sweep, name)] for name in REPORT_FIELDS}
+        groups = {
+            name: [o for o in results if (o.sweep, o.quantity) == (sweep, name)] for name in REPORT_FIELDS
+        }
         groups["dsp, where not zero"] = [o for o in groups["dsp"] if o.reported]
         for name, group in groups.items():
             if group:

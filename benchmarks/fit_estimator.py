@@ -6,7 +6,7 @@ python benchmarks/fit_estimator.py DESIGNS.jsonl [--out coefficients.json]
 import argparse
 import json
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +27,7 @@ from fpga_timing.hls.estimator.timing import chain_timing, stage_timing
 STRUCTURE = {
     "values_per_magnitude": 2.0,
     "multiplied_share": 1.0,
-    "dsp_ns": 2.0,
+    "multiplier_ns": 2.0,
     "adder_ns": 0.5,
     "cast_ns": 1.0,
     "series_7_slowdown": 2.0,
@@ -37,6 +37,7 @@ STRUCTURE = {
     "handover_cycles": 1.0,
 }
 PRICE_OF_A_BIT, PRICE_OF_A_PART = 1.0, 30.0
+PRICES_OF_MODULES = {"process": 100.0, "reuse_loop": 100.0, "port_shifter": 1000.0}
 PULL = 0.1
 TYPICAL_ERROR = 0.1
 """Larger errors count linearly, so that a freak report cannot steer the fit."""
@@ -75,7 +76,9 @@ def load_cases(path: Path) -> list[Case]:
     for row in rows:
         # Designs in one repository are near-copies: n of them count as the square root of n.
         size = sizes[row["source"]["repo"]]
-        cases.append(Case(row, to_design(row), SWEEP_WEIGHT / size if is_sweep(row) else size**-0.5, is_scored(row)))
+        cases.append(
+            Case(row, to_design(row), SWEEP_WEIGHT / size if is_sweep(row) else size**-0.5, is_scored(row))
+        )
     return cases
 
 
@@ -96,7 +99,9 @@ def _shape(case: Case) -> tuple[int, int]:
 
 
 def solve(
-    start: dict[str, float], values: Callable[[np.ndarray], np.ndarray], observed: list[tuple[float, float, float]]
+    start: dict[str, float],
+    values: Callable[[np.ndarray], np.ndarray],
+    observed: Sequence[tuple[float, float, float]],
 ) -> dict[str, float]:
     """Positive coefficients whose `values` match `observed`, a list of (reported, slack, weight)."""
     reported, slack, weights = np.array(observed).T
@@ -116,13 +121,14 @@ def fit_structure(cases: list[Case]) -> dict[str, float]:
     cases = sweep + [c for c in cases if not is_sweep(c.row)]
     observed, wanted = [], []
     for case in cases:
-        # A module's latency is comparable only where it is a process; a pipeline shares cycles.
-        modules = {i: m for i, m in case.modules.items() if case.design.streams and case.design.stages[i].matrix}
+        modules = {index: module for index, module in case.modules.items() if _is_timed(case, index)}
         reports = [(m, case.weight / len(modules)) for m in modules.values()]
         reports += [(case.row["hls_estimate"], case.weight)] * case.scored
         wanted.append(list(modules))
         for field in ("latency_max", "dsp"):
-            observed += [(m.get(field) or 0, SLACK[field], w * (m.get(field) is not None)) for m, w in reports]
+            observed += [
+                (m.get(field) or 0, SLACK[field], w * (m.get(field) is not None)) for m, w in reports
+            ]
 
     def values(vector: np.ndarray) -> np.ndarray:
         fitted = dict(zip(STRUCTURE, vector.tolist(), strict=True))
@@ -140,12 +146,25 @@ def fit_structure(cases: list[Case]) -> dict[str, float]:
     return solve(STRUCTURE, values, observed)
 
 
+def _is_timed(case: Case, index: int) -> bool:
+    """Whether a module's own latency tells us something.
+
+    Parts of one pipeline share cycles, and a pipelined Conv2D has line buffers that a Conv1D lacks.
+    """
+    stage = case.design.stages[index]
+    pipelined_image = "2D" in case.row["layers"][index]["type"] and not stage.weights_in_memory
+    return case.design.streams and stage.matrix is not None and not pipelined_image
+
+
 def count_items(cases: list[Case], fitted: dict[str, float], resource: str) -> tuple[list[dict], list[tuple]]:
     """The items behind each reported figure for `lut` or `ff`, and those figures."""
     counts, observed = [], []
     for case in cases:
         design, modules = case.design, case.modules
-        own = [getattr(stage_items(s, multipliers(s, design, fitted), design, fitted), resource) for s in design.stages]
+        own = [
+            getattr(stage_items(s, multipliers(s, design, fitted), design, fitted), resource)
+            for s in design.stages
+        ]
         for index, module in modules.items():
             counts.append(own[index])
             observed.append((module.get(resource) or 0, SLACK[resource], case.weight / len(modules)))
@@ -158,10 +177,15 @@ def count_items(cases: list[Case], fitted: dict[str, float], resource: str) -> t
     return counts, observed
 
 
-def fit_prices(cases: list[Case], fitted: dict[str, float], resource: str, names: list[str]) -> dict[str, float]:
+def fit_prices(
+    cases: list[Case], fitted: dict[str, float], resource: str, names: list[str]
+) -> dict[str, float]:
     counts, observed = count_items(cases, fitted, resource)
     table = np.array([[items.get(name, 0) for name in names] for items in counts], float)
-    start = {name: PRICE_OF_A_BIT if "_bit" in name else PRICE_OF_A_PART for name in names}
+    start = {
+        name: PRICES_OF_MODULES.get(name, PRICE_OF_A_BIT if "_bit" in name else PRICE_OF_A_PART)
+        for name in names
+    }
     return solve(start, table.__matmul__, observed)
 
 

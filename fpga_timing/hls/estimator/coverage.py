@@ -1,13 +1,9 @@
 """What the estimator was checked on, and how a design differs from that."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
 from fpga_timing.hls.estimator.design import Design, Matrix, Stage
-
-VIVADO_UNROLL_LIMIT = 4096
-"""No published run of Vivado HLS with this many multiplications at once gave a report."""
 
 
 def span(designs: Iterable[Design]) -> dict[str, Any]:
@@ -40,7 +36,9 @@ def outside(design: Design, checked: dict[str, Any]) -> list[str]:
     notes = []
     fastest_ns, slowest_ns = checked["clock_ns"]
     if not fastest_ns <= design.clock_ns <= slowest_ns:
-        notes.append(f"The clock is {design.clock_ns:g} ns; {fastest_ns:g} to {slowest_ns:g} ns were checked.")
+        notes.append(
+            f"The clock is {design.clock_ns:g} ns; {fastest_ns:g} to {slowest_ns:g} ns were checked."
+        )
     if _family(design) not in checked["families"]:
         notes.append(f"No part of the family of {design.part} was checked.")
     for stage in design.stages:
@@ -65,9 +63,6 @@ def _stage_notes(stage: Stage, matrix: Matrix, design: Design, checked: dict[str
     ]
     if beyond:
         notes.append(f"{stage.name} has {', '.join(beyond)}.")
-    at_once = math.ceil(matrix.size / stage.reuse) if stage.weights_in_memory else matrix.size
-    if not design.vitis and at_once >= VIVADO_UNROLL_LIMIT:
-        notes.append(f"{stage.name} unrolls {at_once} products; Vivado HLS stops at {VIVADO_UNROLL_LIMIT}.")
     return notes
 
 
@@ -87,7 +82,7 @@ def _kernel(stage: Stage) -> str:
 
 def _sizes(stage: Stage, matrix: Matrix) -> dict[str, int]:
     return {
-        "length": stage.steps,
+        "input length": stage.steps,
         "fan-in": matrix.n_in,
         "fan-out": matrix.n_out,
         "weight count": matrix.size,

@@ -35,6 +35,9 @@ def _stages(layer: Layer, strategy: str, reuse: int, streams: bool) -> list[Stag
     x, y = _number(layer.input), Number(layer.output.bits, layer.output.fraction_bits, True, True)
 
     if isinstance(layer, LSTM):
+        # Input and state share one array, whose type holds both.
+        fraction_bits = max(x.fraction_bits, y.fraction_bits)
+        x = Number(fraction_bits + max(n.bits - n.fraction_bits for n in (x, y)), fraction_bits)
         table = (2**layer.index.bits, layer.gate.bits)
         return [Stage(name, "LSTM", x, y, steps, features, steps, layer.units, reuse, matrix, table=table)]
     if not isinstance(layer, Conv1D):

@@ -70,7 +70,9 @@ def _sum_bits(stage: Stage, matrix: Matrix, made: Multipliers) -> float:
     return max(min(stage.input.bits + made.weight_bits - max(dropped, 0), matrix.accumulator.bits), 1)
 
 
-def _adder_trees(items: Items, stage: Stage, matrix: Matrix, made: Multipliers, design: Design, cut: float) -> None:
+def _adder_trees(
+    items: Items, stage: Stage, matrix: Matrix, made: Multipliers, design: Design, cut: float
+) -> None:
     lut, ff = items
     adders = matrix.nonzero * matrix.copies
     bits = adders * _sum_bits(stage, matrix, made)
@@ -82,14 +84,16 @@ def _adder_trees(items: Items, stage: Stage, matrix: Matrix, made: Multipliers, 
     ff["waiting_product_bit"] = bits * (made.shared_products > 0)
 
 
-def _reuse_loop(items: Items, stage: Stage, matrix: Matrix, made: Multipliers, design: Design, cut: float) -> None:
+def _reuse_loop(
+    items: Items, stage: Stage, matrix: Matrix, made: Multipliers, design: Design, cut: float
+) -> None:
     lut, ff = items
     count = made.in_dsp + made.in_luts
     bits = count * _sum_bits(stage, matrix, made)
     lut["reuse_loop"] = ff["reuse_loop"] = 1
     lut["loop_adder_bit"] = bits
     lut["saturating_sum_bit"] = bits * matrix.accumulator.saturates
-    lut["input_select_bit"] = matrix.n_in * stage.input.bits
+    lut["held_input"] = matrix.n_in  # The report prices a multiplexer by its inputs, not by its width.
     lut["accumulator_bit"] = ff["accumulator_bit"] = matrix.n_out * matrix.accumulator.bits
     ff["loop_product_bit"] = bits * math.sqrt(cut)
     if stage.reuse > 2 * matrix.n_in:
@@ -109,11 +113,12 @@ def _buffers(items: Items, stage: Stage, matrix: Matrix, design: Design) -> None
     if stage is design.stages[0] and not design.streams and not stage.weights_in_memory:
         ff["input_port_bit"] = stage.steps * stage.features * stage.input.bits * (1 - unused)
     if design.streams:
-        ff["gathered_input_bit"] = input_bits * (stage.steps > 1)
+        ff["gathered_input_bit" if stage.kind == "Dense" else "window_bit"] = input_bits * (stage.steps > 1)
         ff["result_bit"] = matrix.n_out * stage.output.bits
     elif matrix.copies < stage.steps_out:
         # The whole tensor is in registers, and multiplexers walk along it.
-        bits = stage.steps_out * (matrix.n_in * stage.input.bits + stage.features_out * stage.output.bits)
+        patch_bits = stage.kernel * stage.features * stage.input.bits
+        bits = stage.steps_out * (patch_bits + stage.features_out * stage.output.bits)
         lut["tensor_bit"] = ff["tensor_bit"] = bits
     elif design.dataflow:
         ff["result_bit"] = matrix.n_out * matrix.copies * stage.output.bits

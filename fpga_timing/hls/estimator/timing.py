@@ -26,15 +26,17 @@ def stage_timing(
 ) -> Timing:
     path = _path_ns(stage, made, design, fitted) * periods_per_ns(design, fitted)
     # From one input vector to its result.
-    once = path + made.turns - 1
     if stage.weights_in_memory:
-        once += fitted["weight_fetch_cycles"]
+        once = path + made.turns - 1 + fitted["weight_fetch_cycles"]
+    else:
+        # While products queue for a multiplier, the earlier ones are already being summed.
+        once = max(path, made.turns) if made.turns > 1 else path
     if stage.kind in ("table", "softmax"):
         once += 1 + (stage.kind == "softmax")  # A cycle for each table in the path.
 
     if stage.kind == "LSTM":
         # Two tables and two products in series, and the next step needs the result.
-        cell = 2 + 2 * (fitted["dsp_ns"] + fitted["cast_ns"]) * periods_per_ns(design, fitted)
+        cell = 2 + 2 * (fitted["multiplier_ns"] + fitted["cast_ns"]) * periods_per_ns(design, fitted)
         cycles = stage.steps * whole(once + cell + 1)
         return Timing(cycles, cycles)
     if stage.kind == "Conv1D":
@@ -75,8 +77,8 @@ def _convolution(
     # The report's worst case has every streamed word give an output, whatever the stride.
     passes = stage.steps if design.streams else math.ceil(stage.steps_out / stage.matrix.copies)
     if stage.weights_in_memory or (stage.matrix.strategy == "Resource" and not design.vitis):
-        each = whole(once + fitted["serial_call_cycles"])
-        return Timing(passes * each, passes * each)
+        cycles = passes * whole(once + fitted["serial_call_cycles"])
+        return Timing(cycles, cycles)
     each: float = made.turns
     if design.streams and design.vitis:
         # Calls that share the line buffer do not overlap: one cycle to shift, then the path rounded up.
@@ -88,7 +90,7 @@ def _path_ns(stage: Stage, made: Multipliers, design: Design, fitted: Mapping[st
     """The longest chain of logic in a stage."""
     ns = fitted["cast_ns"] * (stage.output.saturates + (stage.kind == "relu"))
     if made.in_dsp + made.in_luts >= 0.5:
-        ns += fitted["dsp_ns"]
+        ns += fitted["multiplier_ns"]
     if stage.matrix:
         if stage.weights_in_memory:
             summed = math.ceil(stage.matrix.n_in / stage.reuse)
