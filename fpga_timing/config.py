@@ -3,12 +3,12 @@
 A key whose default is None is found from the training events, and written into the resolved config.
 """
 
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 T = TypeVar("T")
-OneOrEach = T | list[T]
+OneOrEach: TypeAlias = T | list[T]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
@@ -292,12 +292,22 @@ class Hls(Section):
     """The FPGA."""
     clock_ns: Annotated[float, Field(ge=0.5, le=1000)] = 5.0
     """Clock period."""
+    top: Literal["axi", "network"] = "axi"
+    """`axi` takes ADC records on AXI4-Stream; `network` is hls4ml's bare function on a prepared window."""
+    max_latency_ns: Positive | None = None
+    """Budget for the network, from its window's first sample to its time."""
+    min_rate_hz: Positive | None = None
+    """Budget: events a second, with all channels through one core."""
+    max_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Budget: share of the part."""
+    capacity: dict[Literal["lut", "ff", "dsp", "bram_18k"], Whole] | None = None
+    """What the part has, if fpga-timing does not know it."""
     io_type: Literal["io_parallel", "io_stream"] | None = None
-    """How layers pass their values."""
+    """How layers pass their values. This key and the next two are fitted to the budget if left out."""
     strategy: Literal["Latency", "Resource"] | None = None
     """How layers multiply."""
     reuse_factor: OneOrEach[Count] | None = None
-    """Times that each multiplier is used: one value, or one a layer."""
+    """Uses of each multiplier: one a layer, or one value that each layer comes as near to as it can."""
 
 
 class Checks(Section):
@@ -307,6 +317,13 @@ class Checks(Section):
     """Greatest rms difference of firmware and float model; by default the float model's resolution."""
     csim_waveforms: Annotated[int, Field(ge=1, le=10**6)] = 2000
     """Waveforms in the test bench, besides the corner cases. Test events come first."""
+
+
+class Study(Section):
+    """Extra measurements for the report."""
+
+    low_pass_ghz: Annotated[list[Positive], Field(max_length=32)] = []
+    """Filter the data at each of these critical frequencies, train again, and compare with the CFD."""
 
 
 class Config(Section):
@@ -323,6 +340,7 @@ class Config(Section):
     quantization: Quantization = Quantization()
     hls: Hls = Hls()
     checks: Checks = Checks()
+    study: Study = Study()
 
     @model_validator(mode="after")
     def _one_value_a_layer(self) -> Self:

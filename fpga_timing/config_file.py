@@ -30,20 +30,21 @@ class _Loader(yaml.SafeLoader):
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
 
-    def construct_number(self, node: yaml.ScalarNode) -> int | float | str:
-        try:
-            number = float(node.value)
-        except ValueError:
-            return node.value
-        return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+def _number(loader: yaml.SafeLoader, node: yaml.ScalarNode) -> int | float | str:
+    try:
+        number = float(node.value)
+    except ValueError:
+        return node.value
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"), list("-+.0123456789")
 )
-_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
-_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_scalar)
+_Loader.add_constructor("tag:yaml.org,2002:float", _number)
+_Loader.add_constructor("tag:yaml.org,2002:int", _number)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 
 def _parse(text: str, source: str) -> Any:
@@ -63,7 +64,8 @@ def _parse(text: str, source: str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(
-            f"{source}{line}: {error.problem}.", "A config is YAML: each `key: value` once, indented with spaces."
+            f"{source}{line}: {error.problem}.",
+            "A config is YAML: each `key: value` once, indented with spaces.",
         ) from None
     except (yaml.YAMLError, RecursionError, ValueError, KeyError):
         raise InputError(f"{source} is not YAML text.", "Give a config; `fpga-timing init` writes one.") from None
@@ -147,5 +149,5 @@ def _keys(section: type[Section], prefix: str = "") -> list[tuple[str, str]]:
 
 def as_yaml(config: Config) -> str:
     """Every key that has a bearing, so that the text gives the same run whatever the defaults are."""
-    unused = {"simulation"} if config.data.path is not None else set()
+    unused: set[str] = {"simulation"} if config.data.path is not None else set()
     return yaml.safe_dump(config.model_dump(exclude=unused), sort_keys=False, default_flow_style=None)

@@ -118,16 +118,25 @@ class FrontEnd:
         left, right = max(0, -starts.min(initial=0)), max(0, starts.max(initial=0) + length - samples)
         if left or right:
             values = np.pad(values, ((0, 0), (0, 0), (left, right)))
-        event, channel, *_ = np.indices(anchors.shape, sparse=True)
+        event, channel = list(np.indices(anchors.shape, sparse=True))[:2]
         return np.lib.stride_tricks.sliding_window_view(values, length, -1)[event, channel, starts + left]
 
     def inputs(self, windows: np.ndarray) -> np.ndarray:
         """Heights in the network's input format."""
         return self.input.cast(windows + self.pedestal_counts, self.input.fraction_bits + self.dropped_bits)
 
-    def flags(
-        self, counts: np.ndarray, heights: np.ndarray, crossings: np.ndarray, anchors: np.ndarray
-    ) -> np.ndarray:
+    def real_inputs(self, windows: np.ndarray, rounded: bool = True) -> np.ndarray:
+        """The numbers that `inputs` stand for, as a Keras model takes them."""
+        exact = (windows + self.pedestal_counts) * 2.0**-self.dropped_bits
+        return (self.inputs(windows) if rounded else exact) * self.input.step
+
+    def windows(self, counts: np.ndarray, early: int = 0, late: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's window of heights, and its anchor."""
+        heights = self.heights(counts)
+        anchors = self.anchors(self.crossings(heights))
+        return self.cut(heights, anchors, early, late), anchors
+
+    def flags(self, counts: np.ndarray, heights: np.ndarray, crossings: np.ndarray, anchors: np.ndarray) -> np.ndarray:
         """The `Flag`s of each window, as far as they do not depend on the network."""
         polarity = self.each("polarity")[:, None]
         high = heights >= self.each("threshold_counts")[:, None]

@@ -175,6 +175,14 @@ class LSTM(Affine):
 Layer = Dense | Conv1D | LSTM
 
 
+def activation_tables(bits: int) -> tuple[Format, Format, np.ndarray, np.ndarray]:
+    """`index`, `gate`, `sigmoid` and `tanh` of an LSTM whose output has this width. They span ±8."""
+    index_bits = min(bits + 2, 13)
+    index, gate = Format(index_bits, index_bits - 4), Format(bits, bits - 1)
+    z = np.arange(index.min, index.max + 1) * index.step
+    return index, gate, gate.encode(1 / (1 + np.exp(-z))), gate.encode(np.tanh(z))
+
+
 def _objects(integers: list[int]) -> np.ndarray:
     """Python's integers in an array: they cannot overflow."""
     return np.array(integers, dtype=object)

@@ -75,9 +75,7 @@ class Core:
             )
         return hits
 
-    def hits_at(
-        self, counts: np.ndarray, heights: np.ndarray, crossings: np.ndarray, anchors: np.ndarray
-    ) -> Hits:
+    def hits_at(self, counts: np.ndarray, heights: np.ndarray, crossings: np.ndarray, anchors: np.ndarray) -> Hits:
         front = self.front_end
         fine = self.evaluate(front.inputs(front.cut(heights, anchors)))
         flags = front.flags(counts, heights, crossings, anchors)
@@ -126,3 +124,14 @@ def run_layers(layers: tuple[Layer, ...], inputs: np.ndarray) -> np.ndarray:
             x = layer(x)
         outputs.append(x.reshape(len(x), -1))
     return np.concatenate(outputs) if outputs else np.empty((0, 1))
+
+
+def saturation(core: Core, inputs: np.ndarray) -> dict[str, float]:
+    """The share of each layer's values at the end of their range; a ReLU's zero does not count."""
+    x = inputs[: max(200, _RECORD_SAMPLES_AT_ONCE // inputs.shape[1]), :, None]
+    shares = {}
+    for layer in (None, *core.layers):
+        name, fmt = (layer.name, layer.output) if layer else ("input", core.front_end.input)
+        x = layer(x) if layer else x
+        shares[name] = float(np.mean((x == fmt.max) | (fmt.signed & (x == fmt.min))))
+    return shares

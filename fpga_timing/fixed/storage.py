@@ -78,7 +78,11 @@ def _core(header: dict[str, Any], arrays: Any) -> Core:
         layers.append(kind(**_with_formats(fields), **own))
     low, high = header["calibrated_ticks"]
     return Core(
-        FrontEnd(**front), tuple(layers), float(header["sample_period_ns"]), (low, high), header["volts_per_count"]
+        FrontEnd(**front),
+        tuple(layers),
+        float(header["sample_period_ns"]),
+        (low, high),
+        header["volts_per_count"],
     )
 
 

@@ -1,8 +1,9 @@
 """The classical methods as baselines: every setting is tried, and the best valid one is kept."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -76,14 +77,16 @@ def critical_frequencies(rise_samples: float) -> list[float | None]:
 
 
 def shapings(spans: list[int], quiet_samples: int, rise_samples: float) -> Iterator[Shaping]:
-    for samples, baseline, critical in itertools.product(
-        spans, {0, quiet_samples}, critical_frequencies(rise_samples)
-    ):
+    for samples, baseline, critical in itertools.product(spans, {0, quiet_samples}, critical_frequencies(rise_samples)):
         yield Shaping(samples, baseline, critical)
 
 
 def ranked(
-    candidates: list[Shaping], pulses: np.ndarray, starts: np.ndarray, constraint: Constraint, rise_samples: float
+    candidates: list[Shaping],
+    pulses: np.ndarray,
+    starts: np.ndarray,
+    constraint: Constraint,
+    rise_samples: float,
 ) -> tuple[list[Cfd], list[Led]]:
     """All settings of both methods, best first. `starts` is where `pulses` begin in their records."""
     cfds: dict[Cfd, float] = {}
@@ -99,7 +102,11 @@ def ranked(
             cfds[method] = score(constraint.pulls(starts + method.on_shaped(form_shaped)))
         peaks = np.nanmedian(np.where(constraint.fired, shaped.max(axis=-1), np.nan), axis=0)
         for fraction, width in itertools.product(FRACTIONS[:-2:2], widths):
-            raw = Led(shaping, tuple(np.maximum(fraction * np.nan_to_num(peaks), 0.5).tolist()), min(width, shaping.samples // 2))
+            raw = Led(
+                shaping,
+                tuple(np.maximum(fraction * np.nan_to_num(peaks), 0.5).tolist()),
+                min(width, shaping.samples // 2),
+            )
             uncorrected, amplitudes = starts + raw.on_shaped(shaped), raw.amplitudes(shaped)
             slewing = fit_slewing(uncorrected, amplitudes, constraint)
             corrected = uncorrected - (slewing_terms(amplitudes) * slewing).sum(axis=-1)
@@ -107,6 +114,12 @@ def ranked(
     return sorted(cfds, key=cfds.__getitem__), sorted(leds, key=leds.__getitem__)
 
 
-def first_valid(methods: list[Cfd] | list[Led], fault: Callable[[Method], str | None]) -> tuple[Method, int]:
+def first_valid(methods: Sequence[Method], fault: Callable[[Method], str | None]) -> tuple[Method, int]:
     """The best setting with no fault, and how many better-looking ones had one. Failing that, the best."""
     return next(((m, rank) for rank, m in enumerate(methods) if fault(m) is None), (methods[0], len(methods)))
+
+
+def from_settings(settings: dict[str, Any]) -> Method:
+    """The method that `dataclasses.asdict` gave these settings for."""
+    fields: dict[str, Any] = settings | {"shaping": Shaping(**settings["shaping"])}
+    return Cfd(**fields) if "fraction" in fields else Led(**fields)

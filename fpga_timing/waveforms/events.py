@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Events:
     def __getitem__(self, which: np.ndarray | slice) -> "Events":
         return dataclasses.replace(self, **{name: array[which] for name, array in self.arrays().items()})
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def arrays(self) -> dict[str, Any]:
         """Everything that has one entry for each event."""
         names = ("waveforms", *PER_CHANNEL)
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

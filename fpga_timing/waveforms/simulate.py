@@ -92,14 +92,14 @@ def _noise(setup: Simulation, rng: np.random.Generator, size: tuple[int, ...]) -
     return lfilter([1], [1, -memory], fresh)
 
 
-def cramer_rao_ps(setup: Simulation, events: int = 2000) -> float | None:
+def cramer_rao_ps(setup: Simulation) -> float | None:
     """The least rms error of any unbiased time from one channel, whose amplitude is not known.
 
     None with photon statistics: the noise is then not Gaussian, and has no bound in closed form.
     """
     if setup.photons is not None:
         return None
-    rng = np.random.default_rng(0)
+    rng, events = np.random.default_rng(0), max(100, _VALUES_AT_ONCE // setup.samples)
     t_ns = np.arange(setup.samples) * setup.sample_period_ns - arrivals_ns(setup, rng, events)[:, :1]
     step_ns = 1e-4 * setup.rise_ns
     slope = (shape(setup, t_ns + step_ns) - shape(setup, t_ns - step_ns)) / (2 * step_ns)

@@ -1,0 +1,57 @@
+"""The paper's measures for a track through several cells (section 3.2.2)."""
+
+from typing import Any
+
+import numpy as np
+
+from fpga_timing.timing.constraint import Constraint
+from fpga_timing.timing.resolution import resolution
+
+GOOD_R = 0.7
+QUANTILES = (0.0, 0.2, 0.4, 0.6, 0.8, 0.9)
+THRESHOLDS = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
+_MIN_EVENTS = 20
+
+
+def r_values(times: np.ndarray, constraint: Constraint) -> np.ndarray:
+    """Pearson's R of each event's times against its positions; positive for the usual direction."""
+    y = np.where(constraint.fired, times - constraint.offsets(times), 0)
+    mean, along = np.einsum("ecb,ec->be", constraint.basis, y)
+    r = along / np.sqrt(np.maximum((y**2).sum(axis=1) - mean**2, 1e-18))
+    return r if np.median(r) >= 0 else -r
+
+
+def triples(times: np.ndarray, constraint: Constraint) -> np.ndarray:
+    """(t_i + t_i+2 - 2 t_i+1)/√6 of neighbouring fired cells, or its like for unequal steps.
+
+    events x (channels - 2), with NaN where an event has fewer.
+    """
+    positions = np.where(constraint.fired, constraint.basis[..., 1], np.nan)
+    order = np.argsort(positions, axis=1, kind="stable")
+    a, t = (np.take_along_axis(v, order, axis=1) for v in (positions, times - constraint.offsets(times)))
+    weights = np.stack([a[:, 2:] - a[:, 1:-1], a[:, :-2] - a[:, 2:], a[:, 1:-1] - a[:, :-2]])
+    norms = np.linalg.norm(weights, axis=0)
+    return (weights * np.stack([t[:, :-2], t[:, 1:-1], t[:, 2:]])).sum(axis=0) / np.where(norms > 0, norms, np.nan)
+
+
+def track_summary(times_ns: np.ndarray, constraint: Constraint, reference_r: np.ndarray) -> dict[str, Any]:
+    """Triples' resolution on the straightest events. Such a selection flatters it, by its nature.
+
+    Quantiles are of the method's own R; thresholds are on `reference_r`, the same for all methods.
+    """
+    r, residuals = r_values(times_ns, constraint), triples(times_ns, constraint)
+
+    def rows(key: str, cuts: tuple[float, ...], selections: list[np.ndarray]) -> list[dict[str, Any]]:
+        return [
+            {key: cut, "events": int(chosen.sum()), **vars(resolution(residuals[chosen]))}
+            for cut, chosen in zip(cuts, selections, strict=True)
+            if chosen.sum() >= _MIN_EVENTS
+        ]
+
+    good = float(np.mean(r > GOOD_R))
+    return {
+        "good_share": good,
+        "good_share_error": float(np.sqrt(good * (1 - good) / len(r))),
+        "by_quantile": rows("quantile", QUANTILES, [r >= np.quantile(r, q) for q in QUANTILES]),
+        "by_threshold": rows("threshold", THRESHOLDS, [reference_r > cut for cut in THRESHOLDS]),
+    }
