@@ -1,0 +1,1 @@
+"""Models, loss, training and freezing: the only part that imports TensorFlow and QKeras."""

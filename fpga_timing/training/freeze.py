@@ -1,0 +1,58 @@
+"""Between QKeras models and integer layers."""
+
+from typing import Any
+
+import numpy as np
+
+from fpga_timing.config import Model
+from fpga_timing.fixed.format import Format
+from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer, activation_tables
+from fpga_timing.fixed.network import Core
+from fpga_timing.training import models
+from fpga_timing.training.models import Formats, LayerFormats
+
+
+def integer_layers(model: Any, spec: Model, formats: Formats) -> tuple[Layer, ...]:
+    """The model's weights on their grids. The last layer keeps all its bits, for the fold."""
+    layers: list[Layer] = []
+    steps, incoming = model.input_shape[1], formats.input
+    for name, own in formats.layers.items():
+        *kernels, bias = model.get_layer(name).get_weights()
+        weights = np.concatenate([kernel.reshape(-1, len(bias)) for kernel in kernels])
+        output = own.output or Format(52, own.bias.fraction_bits)
+        shared = (
+            name,
+            steps,
+            incoming,
+            own.weights.encode(weights),
+            own.weights,
+            own.bias.encode(bias),
+            own.bias,
+            output,
+        )
+        if name.startswith("conv"):
+            layers.append(Conv1D(*shared, spec.kernel, spec.stride))
+        elif name.startswith("lstm"):
+            layers.append(LSTM(*shared, models.cell_format(output), *activation_tables(output.bits)))
+        else:
+            layers.append(Dense(*shared))
+        steps, incoming = layers[-1].steps_out, output
+    return tuple(layers)
+
+
+def folded_model(core: Core, spec: Model) -> Any:
+    """The frozen network as a QKeras model, for use in Keras."""
+    formats, biases = {}, {}
+    for layer in core.layers:
+        # QKeras rounds ties to even, and the firmware upwards. A quarter step more leaves no ties.
+        fraction = layer.accumulator.fraction_bits + 2
+        biases[layer.name] = layer.bias * layer.bias_format.step + 2.0**-fraction
+        bias_format = Format(layer.bias_format.integer_bits + fraction + 2, fraction)
+        formats[layer.name] = LayerFormats(layer.weight_format, bias_format, layer.output)
+    model = models.build(spec, core.front_end.length, Formats(core.front_end.input, formats))
+    for layer in core.layers:
+        target, weights = model.get_layer(layer.name), layer.weights * layer.weight_format.step
+        kernels = np.split(weights, [layer.features]) if isinstance(layer, LSTM) else [weights]
+        shaped = [kernel.reshape(old.shape) for kernel, old in zip(kernels, target.weights, strict=False)]
+        target.set_weights([*shaped, biases[layer.name]])
+    return model

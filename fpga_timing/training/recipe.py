@@ -1,0 +1,118 @@
+"""What training does, apart from how. docs/method.md gives the reasons. No TensorFlow is needed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpga_timing.config import Config
+from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.timing.constraint import Constraint
+from fpga_timing.timing.template import Template
+from fpga_timing.waveforms.events import Events
+
+_SHIFT_SIGMAS = 20
+"""By Proposition 1, k is then 0.99 or more; wide shifts also keep a small data set from being learnt by heart."""
+_FRACTIONAL_SHARE = 0.75
+
+
+def with_recipe(config: Config, sigma_samples: float, train: Events) -> Config:
+    """The config with its recipe's values for the `training` keys that it leaves out."""
+    values: dict[str, float]
+    if config.training.recipe == "paper":
+        batch = config.training.batch or 32
+        epochs = 50 if config.model.type == "lstm" else 400
+        values = {
+            "batch": batch,
+            "steps": epochs * math.ceil(len(train) / batch),
+            "learning_rate": 1e-3,
+            "shift_samples": 1,
+            "origin_samples": round(2.5 / train.sample_period_ns),  # a range of 5 ns in both experiments
+        }
+    else:
+        values = {
+            "batch": max(8, 128 // train.waveforms.shape[1]),
+            # Few events are overfitted by long training. With many, its precision is the limit.
+            "steps": int(np.clip(4 * len(train), 12_000, 28_000)),
+            "learning_rate": 3e-3,
+            "shift_samples": min(math.ceil(_SHIFT_SIGMAS * sigma_samples), train.waveforms.shape[2] // 16) or 1,
+            "origin_samples": 0,
+        }
+    training = config.training.but(**{k: v for k, v in values.items() if getattr(config.training, k) is None})
+    tuning_steps = config.quantization.steps or max(1, (training.steps or 0) // 4)
+    return config.but(training=training, quantization=config.quantization.but(steps=tuning_steps))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    paper: bool
+    seed: int
+    steps: int
+    tuning_steps: int
+    batch: int
+    learning_rate: float
+    shift_samples: int
+    origin_samples: int
+    sigma_samples: float
+    """A first measure of the resolution, which sets the scale of the loss."""
+    offsets_samples: tuple[float, ...]
+    input_gain: float
+
+    @classmethod
+    def of(cls, config: Config, sigma_samples: float, offsets_samples: np.ndarray, input_gain: float) -> "Recipe":
+        """From a config that has been through `with_recipe`."""
+        return cls(
+            paper=config.training.recipe == "paper",
+            seed=config.seed,
+            tuning_steps=config.quantization.steps or 1,
+            sigma_samples=max(sigma_samples, 1e-3),
+            offsets_samples=tuple(offsets_samples.tolist()),
+            input_gain=input_gain,
+            **config.training.model_dump(exclude={"recipe"}),
+        )
+
+    @property
+    def reach(self) -> int:
+        """How far a window moves either way, in samples."""
+        return self.shift_samples + self.origin_samples
+
+    @property
+    def output_scale(self) -> float:
+        """Samples for each unit of the model's output, so that the first weights are of the right size."""
+        return 1.0 if self.paper else float(max(self.reach, 1))
+
+    @property
+    def calibration_delays(self) -> np.ndarray:
+        """The G shifts of Algorithm 1, one sample apart."""
+        half = int(np.clip(self.reach, 1, 12))
+        return np.arange(-half, half + 1)
+
+    def delays(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """Samples by which each pulse is made late in its window: ... x events x channels."""
+        origin = rng.integers(-self.origin_samples, self.origin_samples + 1, (*shape[:-1], 1))
+        if self.paper:
+            return origin + self.shift_samples * rng.choice([-1.0, 1.0], shape)
+        whole = rng.integers(-self.shift_samples, self.shift_samples + 1, shape)
+        # Parts of a sample stop the network from snapping to the grid. The other waveforms keep
+        # their recorded samples, which is all that the firmware will ever see.
+        part = rng.uniform(-0.5, 0.5, shape) * (rng.random(shape) < _FRACTIONAL_SHARE) * (self.shift_samples > 0)
+        return origin + whole + part
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    heights: np.ndarray
+    """events x channels x samples: the windows, with a margin on each side for the shifts."""
+    anchors: np.ndarray
+    constraint: Constraint
+    front_end: FrontEnd
+    templates: list[Template | None]
+
+    @property
+    def margin(self) -> int:
+        return (self.heights.shape[-1] - self.front_end.length) // 2
+
+    def windows(self, delay: int = 0, events: int | None = None) -> np.ndarray:
+        """The paper's SHIFT_WAVEFORM, for the fired channels: waveforms x window length."""
+        start = self.margin - delay
+        return self.heights[:events, :, start : start + self.front_end.length][self.constraint.fired[:events]]
