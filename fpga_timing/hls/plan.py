@@ -1,6 +1,7 @@
 """How a frozen network is laid out in hardware. No choice here changes a bit of its output."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from fpga_timing.fixed.layers import Dense, Layer
 
@@ -20,11 +21,12 @@ class Plan:
 
 def valid_reuse_factors(layer: Layer) -> list[int]:
     """Those that hls4ml's Resource strategy takes as they are; it would replace any other."""
-    factors = _divisors(layer.n_in)
+    factors = list(_divisors(layer.n_in))
     if isinstance(layer, Dense):
         factors += [layer.n_in * more for more in _divisors(layer.n_out)[1:]]
     return factors
 
 
+@cache
 def _divisors(number: int) -> list[int]:
     return [d for d in range(1, number + 1) if number % d == 0]

@@ -14,9 +14,7 @@ def estimate(core: Core, plan: Plan) -> Estimate:
     """What C synthesis would report for the layers of `core`. The front end is not counted."""
     design, coefficients = describe(core.layers, plan), shipped()
     total, stages = predict(design, coefficients)
-    low, high = zip(
-        *(bounds(value, coefficients.ranges[name]) for name, value in vars(total).items()), strict=True
-    )
+    low, high = zip(*(bounds(value, coefficients.ranges[name]) for name, value in vars(total).items()), strict=True)
 
     parts: dict[str, list[Cost]] = {}
     for stage, cost in zip(design.stages, stages, strict=True):

@@ -36,9 +36,7 @@ def outside(design: Design, checked: dict[str, Any]) -> list[str]:
     notes = []
     fastest_ns, slowest_ns = checked["clock_ns"]
     if not fastest_ns <= design.clock_ns <= slowest_ns:
-        notes.append(
-            f"The clock is {design.clock_ns:g} ns; {fastest_ns:g} to {slowest_ns:g} ns were checked."
-        )
+        notes.append(f"The clock is {design.clock_ns:g} ns; {fastest_ns:g} to {slowest_ns:g} ns were checked.")
     if _family(design) not in checked["families"]:
         notes.append(f"No part of the family of {design.part} was checked.")
     for stage in design.stages:

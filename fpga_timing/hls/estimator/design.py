@@ -98,8 +98,7 @@ class Design:
     def dataflow(self) -> bool:
         """Whether stages are processes joined by FIFOs, or else parts of one pipeline."""
         return self.streams or any(
-            stage.matrix and (stage.kind != "Dense" or stage.matrix.strategy == "Resource")
-            for stage in self.stages
+            stage.matrix and (stage.kind != "Dense" or stage.matrix.strategy == "Resource") for stage in self.stages
         )
 
     def lanes(self, stage: Stage) -> int:

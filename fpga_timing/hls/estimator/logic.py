@@ -70,9 +70,7 @@ def _sum_bits(stage: Stage, matrix: Matrix, made: Multipliers) -> float:
     return max(min(stage.input.bits + made.weight_bits - max(dropped, 0), matrix.accumulator.bits), 1)
 
 
-def _adder_trees(
-    items: Items, stage: Stage, matrix: Matrix, made: Multipliers, design: Design, cut: float
-) -> None:
+def _adder_trees(items: Items, stage: Stage, matrix: Matrix, made: Multipliers, design: Design, cut: float) -> None:
     lut, ff = items
     adders = matrix.nonzero * matrix.copies
     bits = adders * _sum_bits(stage, matrix, made)
@@ -84,9 +82,7 @@ def _adder_trees(
     ff["waiting_product_bit"] = bits * (made.shared_products > 0)
 
 
-def _reuse_loop(
-    items: Items, stage: Stage, matrix: Matrix, made: Multipliers, design: Design, cut: float
-) -> None:
+def _reuse_loop(items: Items, stage: Stage, matrix: Matrix, made: Multipliers, design: Design, cut: float) -> None:
     lut, ff = items
     count = made.in_dsp + made.in_luts
     bits = count * _sum_bits(stage, matrix, made)

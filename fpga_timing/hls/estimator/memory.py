@@ -30,9 +30,7 @@ def stage_blocks(stage: Stage, design: Design) -> int:
     # A block has two ports, so a table is copied for every second reader.
     count = math.ceil(look_ups(stage, design) / 2) * rom_blocks(*stage.table) + (stage.kind == "softmax")
     if stage.matrix and stage.weights_in_memory:
-        count += rom_blocks(
-            stage.reuse, math.ceil(stage.matrix.size / stage.reuse) * stage.matrix.weight.bits
-        )
+        count += rom_blocks(stage.reuse, math.ceil(stage.matrix.size / stage.reuse) * stage.matrix.weight.bits)
         outputs_each = stage.reuse // stage.matrix.n_in
         if outputs_each > 2 and not design.vitis:  # The table of which output each turn adds to.
             count += rom_blocks(stage.reuse, (outputs_each - 1).bit_length())

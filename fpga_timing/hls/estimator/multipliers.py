@@ -86,9 +86,7 @@ def _for_constants(stage: Stage, matrix: Matrix, design: Design, fitted: Mapping
         # Then only the weights that are themselves wide get a slice.
         in_dsp *= math.exp(-(2**WIDEST_IN_LUTS_BITS) / magnitude)
     shared = products if count < products else 0
-    return Multipliers(
-        in_dsp, count - in_dsp, in_dsp * each, shift_adds, shared, turns, math.log2(2 * magnitude)
-    )
+    return Multipliers(in_dsp, count - in_dsp, in_dsp * each, shift_adds, shared, turns, math.log2(2 * magnitude))
 
 
 def cell_multipliers(stage: Stage, design: Design) -> Multipliers:

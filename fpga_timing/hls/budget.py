@@ -1,0 +1,149 @@
+"""What a plan costs against the user's budget, and the choice of a plan that keeps to it."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from fpga_timing.config import Hls
+from fpga_timing.fixed.layers import Dense, Layer
+from fpga_timing.fixed.network import Core
+from fpga_timing.hls import limits, parts
+from fpga_timing.hls.estimator import Estimate, estimate
+from fpga_timing.hls.plan import Plan, valid_reuse_factors
+
+_SMALL_LAYER_WEIGHTS = (0, 256, 2048, 8192)
+"""Layers up to such a size use Latency. Far beyond these, unrolling takes the tools many hours."""
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    core: Core
+    plan: Plan
+    wishes: Hls
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return estimate(self.core, self.plan)
+
+    @property
+    def capacity(self) -> dict[str, int]:
+        given = {str(name): size for name, size in (self.wishes.capacity or {}).items()}
+        return (parts.capacity(self.plan.part) or {}) | given
+
+    @property
+    def front_end_cycles(self) -> int:
+        """The AXI top reads a whole record, one sample a clock, and then copies its window."""
+        front = self.core.front_end
+        return front.record_samples + front.length if self.wishes.top == "axi" else 0
+
+    @property
+    def latency_ns(self) -> float:
+        """Vitis reports little more than the slowest stage of a stream. But a dense layer cannot
+        start before its last input has come, so the dense layers' cycles truly add up."""
+        total, costs = self.estimate.total, self.estimate.layers
+        dense = [costs[layer.name].latency_cycles for layer in self.core.layers if isinstance(layer, Dense)]
+        # The first dense layer's latency includes its wait for one input step in each cycle.
+        streaming = max(
+            (costs[la.name].latency_cycles for la in self.core.layers if not isinstance(la, Dense)), default=0
+        )
+        steps = self.core.layers[-len(dense)].steps if self.plan.io_type == "io_stream" else 0
+        return max(total.latency_cycles, max(streaming - steps, 0) + sum(dense)) * self.plan.clock_ns
+
+    @property
+    def events_per_second(self) -> float:
+        cycles = max(self.estimate.total.interval_cycles, self.front_end_cycles, 1)
+        return 1e9 / (cycles * self.plan.clock_ns * len(self.core.front_end.channels))
+
+    def shares(self, capacity: dict[str, int]) -> dict[str, float]:
+        return {name: getattr(self.estimate.total, name) / max(size, 0.5) for name, size in capacity.items()}
+
+    @property
+    def size(self) -> float:
+        """For comparing plans. A part that is not known is taken to be proportioned like the default."""
+        return sum(self.shares((parts.capacity(Hls().part) or {}) | self.capacity).values())
+
+    @property
+    def overruns(self) -> dict[str, float]:
+        """Each line of the budget that is broken, with the factor by which it is."""
+        wishes, over = self.wishes, {}
+        if wishes.max_latency_ns:
+            text = f"the latency is {self.latency_ns:,.0f} ns, and hls.max_latency_ns is {wishes.max_latency_ns:,g}"
+            over[text] = self.latency_ns / wishes.max_latency_ns
+        if wishes.min_rate_hz:
+            text = f"the rate is {self.events_per_second:,.0f} events/s, and hls.min_rate_hz is {wishes.min_rate_hz:,g}"
+            if self.front_end_cycles >= self.estimate.total.interval_cycles:
+                text += " (reading the records sets it: shorten them, or use hls.top: network)"
+            over[text] = wishes.min_rate_hz / self.events_per_second
+        for name, share in self.shares(self.capacity).items():
+            text = f"{name.upper()} take {share:.0%} of {self.plan.part}, and {wishes.max_share:.0%} is allowed"
+            over[text] = share / wishes.max_share
+        return {text: factor for text, factor in over.items() if factor > 1}
+
+    def summary(self) -> dict[str, Any]:
+        """The `estimate` section of the report."""
+        found, notes = self.estimate, []
+        if not self.capacity:
+            notes.append(f"The size of {self.plan.part} is not known, so it was not checked: give hls.capacity.")
+        if self.overruns:
+            notes.append("What would have to give: that limit, the clock, the part, or the network's size and widths.")
+        return asdict(found.total) | {
+            "source": "estimated; it predicts the HLS report of the network, not the logic after synthesis",
+            "range": {name: [low, getattr(found.high, name)] for name, low in asdict(found.low).items()},
+            "after_synthesis": found.after_synthesis,
+            "layers": {name: asdict(cost) for name, cost in found.layers.items()},
+            "latency_ns": self.latency_ns,
+            "events_per_second": self.events_per_second,
+            "front_end_cycles": self.front_end_cycles,
+            "share_of_part": self.shares(self.capacity),
+            "plan": asdict(self.plan),
+            "notes": notes,
+            "outside": found.outside,
+            "tool_faults": limits.faults(self.core, self.plan),
+            "overruns": list(self.overruns),
+        }
+
+
+def fit(core: Core, wishes: Hls) -> Assessment:
+    """The smallest plan within the budget, or else the one that comes nearest.
+
+    With no latency or rate given, the aim is a network that keeps up with its own records.
+    """
+
+    def rank(option: Assessment) -> tuple[float, ...]:
+        lag = option.estimate.total.interval_cycles / (core.front_end.record_samples + core.front_end.length)
+        unhurried = wishes.max_latency_ns or wishes.min_rate_hz
+        worst = max(option.overruns.values(), default=1)
+        return len(limits.faults(core, option.plan)), worst, 1 if unhurried else max(lag, 1), option.size
+
+    return min((Assessment(core, plan, wishes) for plan in dict.fromkeys(_plans(core, wishes))), key=rank)
+
+
+def _plans(core: Core, wishes: Hls) -> Iterator[Plan]:
+    """Every layer gets the same number of cycles, as a pipeline is no faster than its slowest stage."""
+    io_types = [wishes.io_type] if wishes.io_type else ["io_stream", "io_parallel"]
+    allowances = sorted({round(1.5**power) for power in range(30)})
+    for io_type, small, cycles in itertools.product(io_types, _SMALL_LAYER_WEIGHTS, allowances):
+        strategies = [
+            wishes.strategy or ("Latency" if layer.weights.size <= small else "Resource") for layer in core.layers
+        ]
+        reuse = wishes.reuse_factor
+        if not isinstance(reuse, list):
+            reuse = [
+                _reuse(layer, wishes, io_type, strategy, reuse, cycles)
+                for layer, strategy in zip(core.layers, strategies, strict=True)
+            ]
+        yield Plan(wishes.backend, wishes.part, wishes.clock_ns, io_type, tuple(strategies), tuple(reuse))
+
+
+def _reuse(layer: Layer, wishes: Hls, io_type: str, strategy: str, given: int | None, cycles: int) -> int:
+    valid = valid_reuse_factors(layer)
+    if given is not None:
+        return given if strategy == "Latency" else min(valid, key=lambda factor: abs(factor - given))
+    if strategy == "Latency":
+        return 1  # constant weights need no multipliers that could be shared
+    allowed = [r for r in valid if not limits.layer_faults(layer, wishes.backend, io_type, strategy, r)] or valid
+    # Vitis has no limit, but is no quicker than Vivado HLS at unrolling thousands of multipliers.
+    allowed = [r for r in allowed if layer.weights.size // r < limits.VIVADO_MULTIPLICATIONS] or allowed
+    return max((r for r in allowed if r * layer.steps_out <= cycles), default=allowed[0])

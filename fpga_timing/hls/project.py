@@ -1,0 +1,129 @@
+"""Writing the project folder. Equal inputs give equal files, and no tool is run."""
+
+import hashlib
+import json
+import re
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from fpga_timing.atomic import write_json
+from fpga_timing.errors import InputError
+from fpga_timing.fixed import front_end
+from fpga_timing.fixed.format import Format
+from fpga_timing.fixed.layers import LSTM
+from fpga_timing.fixed.network import Core
+from fpga_timing.fixed.stimuli import Stimuli
+from fpga_timing.hls import vectors
+from fpga_timing.hls.convert import PROJECT, cpp_type, write_network
+from fpga_timing.hls.plan import Plan
+from fpga_timing.templating import render
+
+MANIFEST = "design.json"
+COSIM_WAVEFORMS = 200
+"""RTL simulation is slow; this many still hold corner cases and recorded pulses."""
+_FOR_PYTHON_ONLY = ("build_lib.sh", f"{PROJECT}_bridge.cpp", "hls4ml_config.yml", "build_opt.tcl")
+
+
+def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
+    front = core.front_end
+    widest = max(front.adc.peak, *abs(front.each("baseline_counts")), front.each("tracking_step").max())
+    return {
+        "core": core,
+        "front": front,
+        "plan": plan,
+        "rules": front_end,
+        "cpp_type": cpp_type,
+        "top": f"{PROJECT}_axi" if axi else PROJECT,
+        "sources": [f"firmware/{PROJECT}.cpp", *[f"firmware/{PROJECT}_axi.cpp"] * axi],
+        "word_bits": 16 if front.adc.bits <= 16 else 32,
+        "height": Format.holding(
+            3 * int(widest) + front.pedestal_counts, front.input.fraction_bits + front.dropped_bits
+        ),
+        "cosim_waveforms": COSIM_WAVEFORMS,
+    }
+
+
+def write_project(
+    folder: Path,
+    core: Core,
+    plan: Plan,
+    axi: bool,
+    stimuli: Stimuli,
+    tolerance_ps: float,
+    network_sha256: str,
+) -> list[Path]:
+    """Write the project into `folder`, beside whatever else is there. Returns the files written."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.parent) as scratch:
+        draft = Path(scratch)
+        write_network(core, plan, draft)
+        for name in _FOR_PYTHON_ONLY:  # they hold this machine's paths, or options that ours ignores
+            (draft / name).unlink(missing_ok=True)
+        listed = vectors.vectors(core, stimuli, axi)
+        for name, text in vectors.as_files(listed).items():
+            (draft / "tb_data" / name).write_text(text)
+        values = template_values(core, plan, axi) | {"waveforms": len(listed), "tolerance_ps": tolerance_ps}
+        templates = {f"{PROJECT}_test.cpp": "test.cpp"} | {
+            n: n for n in ("build_prj.tcl", "vivado_synth.tcl", "clock.xdc")
+        }
+        if axi:
+            templates |= {f"firmware/{PROJECT}_axi{end}": f"axi{end}" for end in (".h", ".cpp")}
+            templates["firmware/ap_types/ap_axi_sdata.h"] = "ap_axi_sdata.h"
+            network = draft / "firmware" / f"{PROJECT}.cpp"  # no longer the top, so it has no ports
+            network.write_text(re.sub(r" *#pragma HLS INTERFACE.*\n", "", network.read_text()))
+        if any(isinstance(layer, LSTM) for layer in core.layers):
+            templates["firmware/nnet_utils/nnet_table_lstm.h"] = "nnet_table_lstm.h"
+        for name, template in templates.items():
+            (draft / name).write_text(render(__package__, template, **values))
+        (draft / "project.tcl").write_text(render(__package__, "project.tcl", design_id="", **values))
+        (draft / "project.tcl").write_text(render(__package__, "project.tcl", design_id=design_id(draft), **values))
+        names = sorted(path.relative_to(draft) for path in draft.rglob("*") if path.is_file())
+        manifest = {
+            "format_version": 1,
+            "network_sha256": network_sha256,
+            "plan": asdict(plan),
+            "top": values["top"],
+            "sources": values["sources"],
+            "frozen_files": {n.as_posix(): _text_hash([draft / n]) for n in names if n.parent.name == "weights"},
+        }
+        for relative in names:
+            (folder / relative).parent.mkdir(parents=True, exist_ok=True)
+            (draft / relative).replace(folder / relative)
+    write_json(folder / MANIFEST, manifest)  # last: a folder without it is not a project
+    return [folder / name for name in (Path(MANIFEST), *names)]
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        return json.loads((folder / MANIFEST).read_text())
+    except (OSError, ValueError):
+        raise InputError(
+            f"{folder} holds no finished HLS project.",
+            "Write it with `fpga-timing run` or `fpga-timing hls`.",
+        ) from None
+
+
+def design_files(folder: Path) -> list[Path]:
+    """All that the tools read."""
+    patterns = ("firmware/**/*", "tb_data/*.dat", "*_test.cpp", "project.tcl")
+    return sorted((file for pattern in patterns for file in folder.glob(pattern) if file.is_file()), key=Path.as_posix)
+
+
+def design_id(folder: Path) -> str:
+    """A name for the design as it is on disk now."""
+    return _text_hash(design_files(folder))[:16]
+
+
+def changed_weights(folder: Path) -> list[str]:
+    """Simulation reads the .txt files and synthesis the .h files, so a test bench cannot see them all."""
+    return [name for name, sha in read_manifest(folder)["frozen_files"].items() if _text_hash([folder / name]) != sha]
+
+
+def _text_hash(files: list[Path]) -> str:
+    """The same after a trip through Windows, and whatever id the project itself names."""
+    digest = hashlib.sha256()
+    for file in filter(Path.is_file, files):
+        digest.update(re.sub(rb"set design_id.*", b"", file.read_bytes().replace(b"\r\n", b"\n")))
+    return digest.hexdigest()

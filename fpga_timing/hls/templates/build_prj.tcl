@@ -1,0 +1,59 @@
+# Builds the core with AMD's tools. In this folder, run whichever you have:
+#   vitis-run --mode hls --tcl build_prj.tcl
+#   vitis_hls -f build_prj.tcl
+#   vivado_hls -f build_prj.tcl
+# The variable FPGA_TIMING_STEPS picks among: csim synth cosim export vsynth.
+# Each step that ends well writes results/STEP.done, which names the design that it was run on.
+cd [file dirname [file normalize [info script]]]
+source project.tcl
+
+proc setting {name default} {
+    return [expr {[info exists ::env($name)] ? $::env($name) : $default}]
+}
+set steps [setting FPGA_TIMING_STEPS {csim synth cosim export}]
+set design [setting FPGA_TIMING_DESIGN $design_id]
+set fresh [expr {"synth" in $steps || ![file isdirectory ${project_name}_prj]}]
+
+proc step {name script} {
+    if {$name ni $::steps} return
+    file mkdir results
+    file delete results/$name.done
+    puts "***** STEP $name *****"
+    if {[catch {uplevel 1 $script} message]} {
+        puts "ERROR: step $name failed: $message"
+        exit 1
+    }
+    set stamp [open results/$name.done w]
+    puts $stamp $::design
+    close $stamp
+}
+
+if {$fresh} {
+    # A new project, so that no report of an older design outlives it.
+    foreach name {synth cosim export vsynth} { file delete results/$name.done }
+    open_project -reset ${project_name}_prj
+} else {
+    open_project ${project_name}_prj
+}
+set_top $top
+foreach source $sources { add_files $source -cflags "-std=c++0x" }
+add_files -tb ${project_name}_test.cpp -cflags "-std=c++0x"
+add_files -tb firmware/weights
+add_files -tb tb_data
+if {$fresh} { open_solution -reset solution1 } else { open_solution solution1 }
+{% if plan.backend == "Vivado" %}
+catch {config_array_partition -maximum_size 4096}
+{% else %}
+config_schedule -enable_dsp_full_reg=false
+{% endif %}
+config_compile -name_max_length 80
+set_part $part
+create_clock -period $clock_period -name default
+set_clock_uncertainty $clock_uncertainty default
+
+step csim { csim_design }
+step synth { csynth_design }
+step cosim { cosim_design -rtl verilog -argv [setting FPGA_TIMING_COSIM_WAVEFORMS {{ cosim_waveforms }}] }
+step export { export_design -format ip_catalog -version $version }
+step vsynth { exec vivado -mode batch -source vivado_synth.tcl >@ stdout 2>@ stdout }
+exit 0

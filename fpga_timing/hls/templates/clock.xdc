@@ -1,0 +1,1 @@
+create_clock -period {{ plan.clock_ns }} -name ap_clk [get_ports ap_clk]

@@ -1,0 +1,111 @@
+// The test bench, for g++ and for AMD's csim and cosim alike. It returns 0 only if every output equals
+// the frozen network's, and the times are near the float model's.
+//
+// Each file in tb_data has one line for each waveform:
+//   inputs.dat    TLAST, the number of samples, and the samples
+//   expected.dat  the time in ticks, the flags and the channel
+//   float.dat     1 and the float model's time in ticks, or 0 0 where that means nothing
+// An argument limits the number of waveforms.
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <fstream>
+#include <vector>
+
+#include "firmware/{{ top }}.h"
+
+static const long WAVEFORMS = {{ waveforms }};
+static const double TICK_PS = {{ core.tick_ps }};
+static const double FLOAT_TOLERANCE_PS = {{ tolerance_ps }};
+
+struct Hit {
+    long long ticks, flags, channel;
+    bool well_framed;
+};
+
+static Hit run_core(const std::vector<long long> &samples, bool last) {
+{% if top == "myproject_axi" %}
+    hls::stream<sample_word> adc("adc");
+    hls::stream<hit_word> hits("hits");
+    for (size_t n = 0; n < samples.size(); n++) {
+        sample_word word;
+        word.data = samples[n];
+        word.keep = word.strb = -1;
+{% if plan.backend == "Vivado" %}
+        word.user = word.id = word.dest = 0;
+{% endif %}
+        word.last = last && n + 1 == samples.size();
+        adc.write(word);
+    }
+    myproject_axi(adc, hits);
+    const hit_word word = hits.read();
+    const ap_uint<64> data = word.data;
+    const Hit hit = {ap_int<32>(data.range(31, 0)).to_int(), data.range(47, 32).to_int(), data.range(63, 48).to_int(),
+                     bool(word.last) == last && word.keep == 0xff && adc.empty() && hits.empty()};
+{% else %}
+{% if plan.io_type == "io_stream" %}
+    hls::stream<input_t> window("window");
+    hls::stream<result_t> result("result");
+    for (size_t n = 0; n < samples.size(); n++) {
+        input_t value;
+        value[0] = std::ldexp(samples[n], {{ -front.input.fraction_bits }});
+        window.write(value);
+    }
+    myproject(window, result);
+    const double time = result.read()[0].to_double();
+{% else %}
+    input_t window[{{ front.length }}];
+    result_t result[1];
+    for (size_t n = 0; n < {{ front.length }}; n++)
+        window[n] = std::ldexp(samples.at(n), {{ -front.input.fraction_bits }});
+    myproject(window, result);
+    const double time = result[0].to_double();
+{% endif %}
+    const Hit hit = {std::llround(std::ldexp(time, {{ core.output.fraction_bits }})), 0, 0, !last};
+{% endif %}
+    return hit;
+}
+
+int main(int argc, char **argv) {
+    const long wanted = argc > 1 && std::atol(argv[1]) < WAVEFORMS ? std::atol(argv[1]) : WAVEFORMS;
+    std::ifstream inputs("tb_data/inputs.dat"), expected("tb_data/expected.dat"), floats("tb_data/float.dat");
+    long done = 0, mismatches = 0, compared = 0;
+    double squares = 0;
+    for (; done < wanted; done++) {
+        bool last, has_float;
+        long length = 0;
+        double float_ticks;
+        Hit want;
+        if (!(inputs >> last >> length) || length < 1 || length > {{ [front.record_samples, front.length] | max }})
+            break;
+        std::vector<long long> samples(length);
+        for (long n = 0; n < length; n++)
+            inputs >> samples[n];
+        if (!inputs || !(expected >> want.ticks >> want.flags >> want.channel) || !(floats >> has_float >> float_ticks))
+            break;
+        const Hit got = run_core(samples, last);
+        if (got.ticks != want.ticks || got.flags != want.flags || got.channel != want.channel || !got.well_framed) {
+            if (++mismatches <= 5)
+                std::printf("MISMATCH on line %ld: got %lld %lld %lld%s, expected %lld %lld %lld\n", done + 1, got.ticks,
+                            got.flags, got.channel, got.well_framed ? "" : " badly framed", want.ticks, want.flags,
+                            want.channel);
+        }
+        if (has_float) {
+            squares += std::pow((got.ticks - float_ticks) * TICK_PS, 2);
+            compared++;
+        }
+    }
+    const double float_rms_ps = compared ? std::sqrt(squares / compared) : 0;
+    std::printf("RESULT waveforms=%ld mismatches=%ld float_waveforms=%ld float_rms_ps=%.6g float_tolerance_ps=%.6g\n", done,
+                mismatches, compared, float_rms_ps, FLOAT_TOLERANCE_PS);
+    if (done < wanted || done == 0)
+        std::printf("FAIL: tb_data holds %ld readable test vectors, not %ld\n", done, wanted);
+    else if (mismatches)
+        std::printf("FAIL: %ld of %ld outputs differ from the frozen network\n", mismatches, done);
+    else if (wanted == WAVEFORMS && (!compared || !(float_rms_ps <= FLOAT_TOLERANCE_PS)))
+        std::printf("FAIL: the times differ from the float model by %.4g ps rms on %ld waveforms, and %.4g ps is allowed\n",
+                    float_rms_ps, compared, FLOAT_TOLERANCE_PS);
+    else
+        return std::printf("PASS\n") < 0;
+    return 1;
+}

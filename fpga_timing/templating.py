@@ -1,0 +1,17 @@
+"""Text files made from the templates that lie beside the code that fills them."""
+
+from typing import Any
+
+import jinja2
+
+
+def render(package: str, name: str, /, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
+        autoescape=name.endswith(".html"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template(name).render(values)

@@ -1,0 +1,68 @@
+"""Running outside programs: with a log, a time-out, and no process left behind."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from fpga_timing.errors import ToolError
+
+_GRACE_SECONDS = 3
+
+
+def find_compiler() -> str:
+    compiler = shutil.which("g++")
+    if compiler is None:
+        raise ToolError("g++ was not found, and simulation needs it.", "Install it, as with `apt install g++`.")
+    return compiler
+
+
+def run_tool(
+    command: Sequence[str | Path],
+    folder: Path,
+    on_line: Callable[[str], object] = lambda line: None,
+    variables: Mapping[str, str] | None = None,
+    timeout_s: float | None = None,
+) -> tuple[int, str]:
+    """Run `command` in `folder`, with no shell. Returns its exit status and all that it printed."""
+    try:
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env={**os.environ, **(variables or {})},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            start_new_session=True,  # so that its own children can be ended with it
+        )
+    except OSError as error:
+        raise ToolError(f"{command[0]} could not be started: {error.strerror}.", "Check its installation.") from None
+    lines: list[str] = []
+
+    def listen() -> None:
+        for line in process.stdout or ():
+            lines.append(line)
+            on_line(line)
+
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
+    try:
+        process.wait(timeout_s)
+    except subprocess.TimeoutExpired:
+        raise ToolError(
+            f"{Path(command[0]).name} was stopped after {timeout_s:g} s.", "Allow it more with --timeout."
+        ) from None
+    finally:
+        for stop in (signal.SIGTERM, signal.SIGKILL):
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, stop)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(_GRACE_SECONDS)
+        listener.join(_GRACE_SECONDS)
+    return process.returncode, "".join(lines)
