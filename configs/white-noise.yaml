@@ -1,0 +1,4 @@
+# Smooth pulses in white noise: the one case with an exact Cramér-Rao bound to compare with.
+simulation:
+  preset: white-noise
+  clock_locked: false   # true puts every pulse at the same sub-sample phase

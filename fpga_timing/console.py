@@ -1,0 +1,29 @@
+"""Progress on the terminal. It goes to stderr, so that stdout holds only results."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+
+_PLAIN_LINE_SECONDS = 15
+
+
+@contextmanager
+def progress(title: str, total: int) -> Iterator[Callable[[float, str], None]]:
+    """Yields a function of the work done and a remark. A log file gets a line now and then."""
+    columns = (TextColumn(f"  {title}"), BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task, printed = bar.add_task("", total=total), time.monotonic()
+
+        def advance(done: float, remark: str) -> None:
+            nonlocal printed
+            bar.update(task, completed=done, description=remark)
+            if not console.is_terminal and time.monotonic() - printed > _PLAIN_LINE_SECONDS:
+                console.print(f"  {title}: {done:,.0f} of {total:,} {remark}")
+                printed = time.monotonic()
+
+        yield advance

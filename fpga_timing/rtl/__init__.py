@@ -1,0 +1,1 @@
+"""Verilog for a self-triggering core, its simulation and open synthesis."""
