@@ -90,9 +90,7 @@ def _stage(layer: Row, row: Row, before: Stage | None) -> Stage:
             copies, reuse = steps_out, 1  # It unrolls every step.
         matrix = _matrix(layer, row, x, n_in, features_out, copies)
     sizes = (steps, features, steps_out, features_out)
-    return Stage(
-        str(layer.get("name")), kind, x, y, *sizes, reuse, matrix, kernel, shape.get("stride_width", 1)
-    )
+    return Stage(str(layer.get("name")), kind, x, y, *sizes, reuse, matrix, kernel, shape.get("stride_width", 1))
 
 
 def _counts(fields: object) -> dict[str, int]:
@@ -129,12 +127,8 @@ def _matrix(layer: Row, row: Row, x: Number, n_in: int, n_out: int, copies: int)
     else:
         digits = _typical_digits(n_in, n_out, weight)
     zeros = round(digits[0]) if layer.get("n_zeros") is None else layer["n_zeros"]
-    strategy = (
-        "Resource" if "resource" in str(layer.get("strategy") or row.get("strategy")).lower() else "Latency"
-    )
-    return Matrix(
-        n_in, n_out, weight, _number(precision.get("accum"), exact), digits, zeros, strategy, copies
-    )
+    strategy = "Resource" if "resource" in str(layer.get("strategy") or row.get("strategy")).lower() else "Latency"
+    return Matrix(n_in, n_out, weight, _number(precision.get("accum"), exact), digits, zeros, strategy, copies)
 
 
 @cache
@@ -208,9 +202,7 @@ def error_table(results: list[Outcome]) -> str:
         "|" + " --- |" * 6,
     ]
     for sweep in (True, False):
-        groups = {
-            name: [o for o in results if (o.sweep, o.quantity) == (sweep, name)] for name in REPORT_FIELDS
-        }
+        groups = {name: [o for o in results if (o.sweep, o.quantity) == (sweep, name)] for name in REPORT_FIELDS}
         groups["dsp, where not zero"] = [o for o in groups["dsp"] if o.reported]
         for name, group in groups.items():
             if group:

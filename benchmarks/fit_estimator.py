@@ -76,9 +76,7 @@ def load_cases(path: Path) -> list[Case]:
     for row in rows:
         # Designs in one repository are near-copies: n of them count as the square root of n.
         size = sizes[row["source"]["repo"]]
-        cases.append(
-            Case(row, to_design(row), SWEEP_WEIGHT / size if is_sweep(row) else size**-0.5, is_scored(row))
-        )
+        cases.append(Case(row, to_design(row), SWEEP_WEIGHT / size if is_sweep(row) else size**-0.5, is_scored(row)))
     return cases
 
 
@@ -88,8 +86,7 @@ def folds(cases: list[Case]) -> list[int]:
     shapes = sorted({_shape(c) for c in cases if is_sweep(c.row)})
     fold = {name: index for index, name in enumerate(repositories)}
     return [
-        shapes.index(_shape(c)) % len(fold) if is_sweep(c.row) else fold.get(c.row["source"]["repo"], -1)
-        for c in cases
+        shapes.index(_shape(c)) % len(fold) if is_sweep(c.row) else fold.get(c.row["source"]["repo"], -1) for c in cases
     ]
 
 
@@ -126,9 +123,7 @@ def fit_structure(cases: list[Case]) -> dict[str, float]:
         reports += [(case.row["hls_estimate"], case.weight)] * case.scored
         wanted.append(list(modules))
         for field in ("latency_max", "dsp"):
-            observed += [
-                (m.get(field) or 0, SLACK[field], w * (m.get(field) is not None)) for m, w in reports
-            ]
+            observed += [(m.get(field) or 0, SLACK[field], w * (m.get(field) is not None)) for m, w in reports]
 
     def values(vector: np.ndarray) -> np.ndarray:
         fitted = dict(zip(STRUCTURE, vector.tolist(), strict=True))
@@ -161,10 +156,7 @@ def count_items(cases: list[Case], fitted: dict[str, float], resource: str) -> t
     counts, observed = [], []
     for case in cases:
         design, modules = case.design, case.modules
-        own = [
-            getattr(stage_items(s, multipliers(s, design, fitted), design, fitted), resource)
-            for s in design.stages
-        ]
+        own = [getattr(stage_items(s, multipliers(s, design, fitted), design, fitted), resource) for s in design.stages]
         for index, module in modules.items():
             counts.append(own[index])
             observed.append((module.get(resource) or 0, SLACK[resource], case.weight / len(modules)))
@@ -177,15 +169,10 @@ def count_items(cases: list[Case], fitted: dict[str, float], resource: str) -> t
     return counts, observed
 
 
-def fit_prices(
-    cases: list[Case], fitted: dict[str, float], resource: str, names: list[str]
-) -> dict[str, float]:
+def fit_prices(cases: list[Case], fitted: dict[str, float], resource: str, names: list[str]) -> dict[str, float]:
     counts, observed = count_items(cases, fitted, resource)
     table = np.array([[items.get(name, 0) for name in names] for items in counts], float)
-    start = {
-        name: PRICES_OF_MODULES.get(name, PRICE_OF_A_BIT if "_bit" in name else PRICE_OF_A_PART)
-        for name in names
-    }
+    start = {name: PRICES_OF_MODULES.get(name, PRICE_OF_A_BIT if "_bit" in name else PRICE_OF_A_PART) for name in names}
     return solve(start, table.__matmul__, observed)
 
 

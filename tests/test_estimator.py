@@ -80,8 +80,7 @@ def test_blocks_take_the_shapes_of_an_18k_ram():
 
 def test_the_weights_decide_the_cost():
     zero, shift, general = (
-        run(core_of(layer(Dense, "dense", 1, 32, 1, weights=np.full((32, 1), value)))).total
-        for value in (0, 64, 85)
+        run(core_of(layer(Dense, "dense", 1, 32, 1, weights=np.full((32, 1), value)))).total for value in (0, 64, 85)
     )
     assert (zero.dsp, shift.dsp, general.dsp) == (0, 0, 32)
     assert zero.lut < shift.lut / 5
@@ -150,8 +149,7 @@ def test_lstm_steps_run_in_sequence():
     tables = {"sigmoid": np.zeros(256, int), "tanh": np.zeros(256, int)}
     formats = {"cell": Format(12, 8), "index": Format(8, 4), "gate": Format(12, 10)}
     short, long = (
-        run(core_of(layer(LSTM, "lstm", steps, 9, 32, **formats, **tables)), io="io_stream")
-        for steps in (16, 32)
+        run(core_of(layer(LSTM, "lstm", steps, 9, 32, **formats, **tables)), io="io_stream") for steps in (16, 32)
     )
     assert long.total.latency_cycles == long.total.interval_cycles == 2 * short.total.latency_cycles
     assert long.total.dsp == short.total.dsp > 3 * 8

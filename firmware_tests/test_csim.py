@@ -1,0 +1,116 @@
+import itertools
+import re
+import shutil
+import subprocess
+
+import pytest
+from helpers import cli, front_end, frozen_run, random_core, report_of
+
+from fpga_timing.fixed import storage
+from fpga_timing.fixed.format import Format
+
+
+def built(folder, core, **hls):
+    result = cli("hls", frozen_run(folder, core, hls=hls))
+    assert result.status == 0, result.text
+    csim = report_of(folder)["csim"]
+    assert csim["mismatches"] == 0 and csim["waveforms"] > 100
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("backend", "io_type", "strategy"),
+    list(itertools.product(["Vivado", "Vitis"], ["io_parallel", "io_stream"], ["Latency", "Resource"])),
+)
+def test_a_cnn_is_bit_exact(backend, io_type, strategy, tmp_path):
+    """Odd lengths (21, 11), biases, saturation, and a front end of each kind."""
+    front = front_end(triggered=backend == "Vitis", baseline_samples=16 * (strategy == "Resource"))
+    built(
+        tmp_path,
+        random_core("cnn", front),
+        backend=backend,
+        io_type=io_type,
+        strategy=strategy,
+        reuse_factor=4,
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "backend", "io_type", "strategy", "top"),
+    [
+        ("lstm", "Vitis", "io_stream", "Resource", "axi"),
+        ("lstm", "Vivado", "io_parallel", "Latency", "network"),
+        ("fc", "Vitis", "io_stream", "Resource", "network"),
+    ],
+)
+def test_the_other_models_are_bit_exact(kind, backend, io_type, strategy, top, tmp_path):
+    built(
+        tmp_path,
+        random_core(kind),
+        backend=backend,
+        io_type=io_type,
+        strategy=strategy,
+        top=top,
+        reuse_factor=42,
+    )
+
+
+def test_the_widest_formats_are_bit_exact(tmp_path):
+    front = front_end(adc=Format(20, 0), input=Format(21, 10), dropped_bits=0)
+    built(tmp_path, random_core("fc", front, weight_bits=24, bits=24), io_type="io_parallel", strategy="Latency")
+
+
+@pytest.fixture(scope="module")
+def pristine(tmp_path_factory):
+    return built(tmp_path_factory.mktemp("run"), random_core("fc"))
+
+
+def first_number_plus(amount):
+    return lambda text: re.sub(r"-?[\d.]+(?=,)", lambda found: str(float(found[0]) + amount), text, count=1)
+
+
+@pytest.mark.parametrize(
+    ("file", "change", "message"),
+    [
+        ("firmware/weights/w4.txt", first_number_plus(0.25), "outputs differ from the frozen network"),
+        ("firmware/weights/w4.h", first_number_plus(0.25), "w4.h are not the frozen network's"),
+        (
+            "firmware/myproject_axi.cpp",
+            lambda text: text.replace("hit.last = note.last", "hit.last = 1"),
+            "badly framed",
+        ),
+        (
+            "tb_data/expected.dat",
+            lambda text: re.sub(r"\d+", lambda n: str(int(n[0]) + 1), text, count=1),
+            "1 of 105",
+        ),
+        ("tb_data/float.dat", lambda text: text.replace("\n1 ", "\n1 1", 1), "differ from the float model"),
+        ("tb_data/inputs.dat", lambda text: "", "0 readable test vectors"),
+    ],
+)
+def test_the_bench_fails_on_a_changed_file(pristine, file, change, message, tmp_path):
+    run = shutil.copytree(pristine, tmp_path / "run")
+    (run / "hls" / file).write_text(change((run / "hls" / file).read_text()))
+    assert cli("report", run) and "has changed since" in report_of(run)["checks"]["csim"]["fault"]
+    result = cli("csim", run)
+    assert result.status == 1 and message in result.err
+    assert not report_of(run)["checks"]["csim"]["passed"]
+
+
+def test_a_project_of_another_network_fails(pristine, tmp_path):
+    run = shutil.copytree(pristine, tmp_path / "run")
+    storage.save(random_core("fc", seed=1), run / "network.npz")
+    assert "another frozen network" in cli("csim", run).err
+
+
+def test_the_folder_can_be_carried_away(pristine, tmp_path):
+    """As AMD's csim does it: built in another folder, with the weights and vectors copied beside it."""
+    project = shutil.copytree(pristine / "hls", tmp_path / "else where")
+    assert not [f for f in project.rglob("*") if f.is_file() and str(pristine).encode() in f.read_bytes()]
+    build = project / "build"
+    shutil.copytree(project / "firmware/weights", build / "weights")
+    shutil.copytree(project / "tb_data", build / "tb_data")
+    sources = ["../myproject_test.cpp", "../firmware/myproject.cpp", "../firmware/myproject_axi.cpp"]
+    subprocess.run(["g++", "-std=c++0x", "-w", "-I../firmware/ap_types", *sources], cwd=build, check=True)
+    assert "waveforms=40 mismatches=0" in subprocess.check_output(["./a.out", "40"], cwd=build, text=True)
+    assert subprocess.run(["./a.out", "0"], cwd=build, capture_output=True).returncode == 1

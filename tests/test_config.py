@@ -1,0 +1,73 @@
+import pytest
+
+from fpga_timing import InputError
+from fpga_timing.config_file import as_yaml, read_config
+
+CLEAN = "# µs\ndata:\n  path: events.npz\nmodel:\n  type: fc\ntraining:\n  learning_rate: 0.001\n  steps: 2000\n"
+
+
+def config(tmp_path, content, *overrides):
+    (tmp_path / "run.yaml").write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_config(tmp_path / "run.yaml", overrides)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
+        CLEAN.replace("\n", "\r\n\r\n"),
+        CLEAN.replace("0.001", "1e-3").replace("2000", "2E3"),
+        CLEAN.replace("2000", "02000"),
+        CLEAN.replace("model", "Model").replace("type: fc", "TYPE: FC"),
+        CLEAN + "constraint:\n",
+    ],
+)
+def test_a_config_means_the_same_however_it_was_saved(saved, tmp_path):
+    assert config(tmp_path, saved) == config(tmp_path, CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("window:\n  lenght: 3", "no key window.lenght.\nDid you mean window.length?"),
+        ("recipe: paper", "Did you mean training.recipe?"),
+        ("window:\n  length: long", "window.length is 'long', but should be a valid integer"),
+        ("training:\n  steps: yes", "training.steps is 'True'"),
+        ("training:\n  steps: 1:30", "training.steps is '1:30'"),
+        ("training:\n  learning_rate: .nan", "training.learning_rate"),
+        ("training:\n  learning_rate: 0,001", "decimal point"),
+        ("model:\n  type: gru", "should be 'fc', 'cnn' or 'lstm'"),
+        ("model: cnn", "should be a section"),
+        ("quantization:\n  weight_bits: [8, 8]", "one each for conv1, conv2, conv3, dense1, dense2, arrival"),
+        ("quantization:\n  weight_bits: [8, 99]", "less than or equal to 24"),
+        ("hls:\n  part: x7; exit", "hls.part"),
+        ("seed: 1\nSeed: 2", "line 2: the key `seed` is repeated"),
+        ("data:\n\tpath: x", "line 2"),
+        ("seed: !!python/object/apply:os.getpid []", "line 1"),
+        ("data:\n", "`data` section is empty"),
+        ("", "holds no"),
+        (b"PK\x03\x04\x00\x00\xff", "not YAML text"),
+    ],
+)
+def test_a_wrong_config_is_refused_by_name(text, message, tmp_path):
+    with pytest.raises(InputError) as refusal:
+        config(tmp_path, text)
+    assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "bomb",
+    ["a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)), "a: &a [*a]"],
+)
+def test_an_alias_bomb_is_refused(bomb, tmp_path):
+    with pytest.raises(InputError, match="expands"):
+        config(tmp_path, bomb)
+
+
+def test_overrides_paths_and_presets(tmp_path):
+    found = config(tmp_path, CLEAN, "hls.clock_ns=2.5", "model.preset=paper-ecal-fc", "constraint.positions=[0,1,2]")
+    assert found.data.path == str(tmp_path / "events.npz")
+    assert (found.hls.clock_ns, found.model.dense, found.constraint.positions) == (2.5, [64] * 4, [0, 1, 2])
+    assert config(tmp_path, as_yaml(found)) == found
+    with pytest.raises(InputError, match="section.key=value"):
+        config(tmp_path, CLEAN, "seed")
