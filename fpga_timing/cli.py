@@ -28,6 +28,10 @@ Overrides = Annotated[
 ]
 
 
+Timeout = Annotated[float | None, typer.Option(min=0, metavar="SECONDS", help="Stop AMD's tool after this long.")]
+Force = Annotated[bool, typer.Option("--force", help="Start even if a limit or the budget is broken.")]
+
+
 def _require(report: dict[str, Any], *names: str) -> None:
     """Exit 1 if one of these checks has failed."""
     faults = [report["checks"][name]["fault"] for name in names if name in report["checks"]]
@@ -105,8 +109,15 @@ def hls(run: Run, overrides: Overrides = None) -> None:
 
 
 @app.command()
-def csim(run: Run) -> None:
+def csim(
+    run: Run,
+    vendor: Annotated[bool, typer.Option("--vendor", help="Use AMD's tool in place of g++.")] = False,
+    timeout: Timeout = None,
+) -> None:
     """Compile and run the test bench, on the firmware as it is on disk."""
+    if vendor:
+        _vendor(run, ["csim"], timeout, force=True)
+        return
     from fpga_timing.pipeline import firmware, verdict
     from fpga_timing.pipeline.folder import RunFolder
     from fpga_timing.report import terminal, wording
@@ -139,9 +150,48 @@ def estimate(run: Run, overrides: Overrides = None) -> None:
         raise CheckFailed("; ".join(faults) + ".")
 
 
+def _vendor(run: Path, steps: list[str], timeout_s: float | None, force: bool) -> None:
+    from fpga_timing.pipeline import firmware, verdict
+    from fpga_timing.pipeline.folder import RunFolder
+    from fpga_timing.report import terminal, wording
+
+    with RunFolder.open(run) as folder:
+        folder.withdraw_reports()
+        try:
+            firmware.run_vendor(folder, steps, timeout_s, force)
+        finally:
+            found = verdict.publish(folder)
+    terminal.show(*([wording.cost_table(found)] if "estimate" in found else []), *wording.vendor_lines(found))
+
+
+@app.command()
+def synth(
+    run: Run,
+    logic: Annotated[bool, typer.Option("--logic", help="Go on to Vivado's logic synthesis.")] = False,
+    timeout: Timeout = None,
+    force: Force = False,
+) -> None:
+    """Synthesise the HLS project with AMD's tools."""
+    _vendor(run, ["synth", "vsynth"] if logic else ["synth"], timeout, force)
+
+
+@app.command()
+def cosim(run: Run, timeout: Timeout = None, force: Force = False) -> None:
+    """Run the test bench on the RTL that AMD's tools synthesise."""
+    _vendor(run, ["cosim"], timeout, force)
+
+
+@app.command()
+def package(run: Run, timeout: Timeout = None, force: Force = False) -> None:
+    """Export the IP core with AMD's tools. Its datasheet, C header and wiring example need none."""
+    if (run / "hls" / "DATASHEET.md").exists():
+        print(f"The datasheet is {run / 'hls' / 'DATASHEET.md'}, and the C header is timing_core.h beside it.")
+    _vendor(run, ["export"], timeout, force)
+
+
 @app.command()
 def report(run: Run) -> None:
-    """Write the report again, and show its summary."""
+    """Write the report again, with any results of AMD's tools, and show its summary."""
     from fpga_timing.pipeline import verdict
     from fpga_timing.pipeline.folder import RunFolder
     from fpga_timing.report.terminal import show_summary

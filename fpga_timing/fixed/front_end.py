@@ -118,7 +118,7 @@ class FrontEnd:
         left, right = max(0, -starts.min(initial=0)), max(0, starts.max(initial=0) + length - samples)
         if left or right:
             values = np.pad(values, ((0, 0), (0, 0), (left, right)))
-        event, channel = list(np.indices(anchors.shape, sparse=True))[:2]
+        event, channel = np.indices(anchors.shape)[:2]
         return np.lib.stride_tricks.sliding_window_view(values, length, -1)[event, channel, starts + left]
 
     def inputs(self, windows: np.ndarray) -> np.ndarray:

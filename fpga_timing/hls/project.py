@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import tempfile
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from fpga_timing.fixed.layers import LSTM
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
 from fpga_timing.hls import vectors
+from fpga_timing.hls.budget import Assessment
 from fpga_timing.hls.convert import PROJECT, cpp_type, write_network
 from fpga_timing.hls.plan import Plan
 from fpga_timing.templating import render
@@ -46,15 +46,10 @@ def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
 
 
 def write_project(
-    folder: Path,
-    core: Core,
-    plan: Plan,
-    axi: bool,
-    stimuli: Stimuli,
-    tolerance_ps: float,
-    network_sha256: str,
+    folder: Path, fitted: Assessment, stimuli: Stimuli, tolerance_ps: float, network_sha256: str
 ) -> list[Path]:
     """Write the project into `folder`, beside whatever else is there. Returns the files written."""
+    core, plan, axi = fitted.core, fitted.plan, fitted.wishes.top == "axi"
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.parent) as scratch:
         draft = Path(scratch)
@@ -65,9 +60,9 @@ def write_project(
         for name, text in vectors.as_files(listed).items():
             (draft / "tb_data" / name).write_text(text)
         values = template_values(core, plan, axi) | {"waveforms": len(listed), "tolerance_ps": tolerance_ps}
-        templates = {f"{PROJECT}_test.cpp": "test.cpp"} | {
-            n: n for n in ("build_prj.tcl", "vivado_synth.tcl", "clock.xdc")
-        }
+        values |= {"estimate": fitted.summary(), "network_sha256": network_sha256}
+        plain = ["build_prj.tcl", "vivado_synth.tcl", "clock.xdc", "DATASHEET.md", "timing_core.h"]
+        templates = {f"{PROJECT}_test.cpp": "test.cpp"} | {name: name for name in plain + ["instantiation.v"] * axi}
         if axi:
             templates |= {f"firmware/{PROJECT}_axi{end}": f"axi{end}" for end in (".h", ".cpp")}
             templates["firmware/ap_types/ap_axi_sdata.h"] = "ap_axi_sdata.h"
@@ -83,7 +78,7 @@ def write_project(
         manifest = {
             "format_version": 1,
             "network_sha256": network_sha256,
-            "plan": asdict(plan),
+            "backend": plan.backend,
             "top": values["top"],
             "sources": values["sources"],
             "frozen_files": {n.as_posix(): _text_hash([draft / n]) for n in names if n.parent.name == "weights"},

@@ -3,10 +3,12 @@
 from fpga_timing.atomic import file_hash, write_text
 from fpga_timing.config import Config
 from fpga_timing.config_file import as_yaml, read_config
-from fpga_timing.errors import InputError
+from fpga_timing.console import console
+from fpga_timing.errors import CheckFailed, InputError, ToolError
 from fpga_timing.hls import budget
 from fpga_timing.hls.csim import csim
-from fpga_timing.hls.project import write_project
+from fpga_timing.hls.project import read_manifest, write_project
+from fpga_timing.hls.vendor.build import build, find_tool
 from fpga_timing.pipeline.folder import CONFIG, RunFolder
 from fpga_timing.pipeline.keys import stage_key
 
@@ -39,9 +41,7 @@ def write_hls(run: RunFolder, config: Config) -> None:
     run.forget("hls")
     files = write_project(
         run.hls,
-        core,
-        fitted.plan,
-        config.hls.top == "axi",
+        fitted,
         stimuli,
         tolerance_ps,
         file_hash(run.network_file),
@@ -54,3 +54,22 @@ def run_csim(run: RunFolder, config: Config) -> None:
     result = csim(run.hls, file_hash(run.network_file))
     # Only a pass may be resumed from.
     run.finish("csim", "" if result["failure"] else stage_key("csim", config), {"csim": result})
+
+
+def run_vendor(run: RunFolder, steps: list[str], timeout_s: float | None, force: bool) -> None:
+    """Steps of build_prj.tcl, with AMD's tools. Unless forced, what is bound to fail is not started."""
+    tool = find_tool(run.hls, backend := read_manifest(run.hls)["backend"])
+    if tool.backend != backend:
+        if run.changed_files("hls"):
+            raise ToolError(
+                f"the project is for {backend}, and only {tool.name} is installed.",
+                f"`fpga-timing hls RUN --set hls.backend={tool.backend}` writes it anew, without your edits.",
+            )
+        console.print(f"Only {tool.name} is installed, so the project is rewritten for hls.backend: {tool.backend}.")
+        config = reconfigure(run, [f"hls.backend={tool.backend}"])
+        write_hls(run, config)
+        run_csim(run, config)
+    estimate = run.result("hls").get("estimate", {})
+    if not force and steps != ["csim"] and (faults := estimate.get("tool_faults", []) + estimate.get("overruns", [])):
+        raise CheckFailed(f"{'; '.join(faults)}.", "Change the `hls` keys, or try all the same with --force.")
+    build(run.hls, tool, steps, timeout_s, console.print)

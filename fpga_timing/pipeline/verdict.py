@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from fpga_timing.atomic import plain, write_json
-from fpga_timing.hls.project import design_id
+from fpga_timing.hls.project import MANIFEST, design_id
+from fpga_timing.hls.vendor import results
 from fpga_timing.pipeline.folder import NEEDS, RunFolder
 from fpga_timing.pipeline.keys import stages_of
 
@@ -39,6 +40,9 @@ def _checks(run: RunFolder, report: dict[str, Any]) -> dict[str, str | None]:
     if "estimate" in report:
         checks["tool limits"] = "; ".join(report["estimate"]["tool_faults"]) or None
         checks["budget"] = "; ".join(report["estimate"]["overruns"]) or None
+    for step, values in report.get("vendor", {}).items():
+        if step != "stale":
+            checks[f"vendor {step}"] = results.fault(step, values)
     return checks
 
 
@@ -48,6 +52,8 @@ def assemble(run: RunFolder) -> dict[str, Any]:
         sections |= run.result(stage)
     if "calibration" not in sections and "float_calibration" in sections:
         sections["calibration"] = sections["float_calibration"]
+    if run.has("hls") and (run.hls / MANIFEST).exists():
+        sections["vendor"] = results.Results(run.hls).summary()
     checks = _checks(run, sections)
     if run.network_file.exists():
         core = run.core

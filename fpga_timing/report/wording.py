@@ -116,13 +116,47 @@ def csim_line(report: Report) -> str:
 
 
 def cost_table(report: Report) -> Table:
+    """The estimate, beside the vendor's HLS report where there is one."""
     estimate, plan, rows = report["estimate"], report["estimate"]["plan"], []
+    synth = report.get("vendor", {}).get("synth", {})
+    reported = {f"vendor: {part}": synth[part] for part in ("network", "core") if synth.get(part)}
     for name, label in COSTS.items():
-        share = estimate["share_of_part"].get(name)
-        low, high = estimate["range"][name]
-        rows.append([label, f"{estimate[name]:,}", f"{low:,} to {high:,}", "" if share is None else f"{share:.1%}"])
-    title = f"Estimated {plan['backend']} HLS report: {plan['part']}, {plan['clock_ns']:g} ns, {plan['io_type']}"
-    return Table(title, ["", "estimate", "80 % range", "of the part"], rows)
+        share, (low, high) = estimate["share_of_part"].get(name), estimate["range"][name]
+        row = [label, f"{estimate[name]:,}", f"{low:,} to {high:,}", "" if share is None else f"{share:.1%}"]
+        key = {"latency_cycles": "latency_max", "interval_cycles": "ii_max"}.get(name, name)
+        rows.append(row + [_count(values.get(key)) for values in reported.values()])
+    title = f"The network's {plan['backend']} HLS report: {plan['part']}, {plan['clock_ns']:g} ns, {plan['io_type']}"
+    return Table(title, ["", "estimated", "80 % range", "of the part", *reported], rows)
+
+
+def _count(value: float | None) -> str:
+    return "?" if value is None else f"{value:,}"
+
+
+def vendor_lines(report: Report) -> list[str]:
+    vendor, lines = report.get("vendor", {}), []
+    if csim := vendor.get("csim"):
+        lines.append(f"Vendor C simulation: {'passed' if csim['passed'] else 'failed'}.")
+    if top := vendor.get("synth", {}).get("core") or vendor.get("synth", {}).get("network"):
+        lines.append(f"Vendor HLS {top['version']} for {top['part']}: clock period {top['clock_estimated_ns']} ns.")
+    if cosim := vendor.get("cosim"):
+        cycles = f"latency {_count(cosim['latency_max'])} and interval {_count(cosim['ii_max'])} cycles"
+        lines.append(f"Vendor co-simulation: {cosim['status']}, {cycles}.")
+    for logic in (vendor.get("vsynth", {}), vendor.get("export", {})):
+        if logic.get("lut") is not None:
+            sizes = ", ".join(f"{_count(logic[key])} {key.upper()}" for key in ("lut", "ff", "dsp"))
+            tiles = f", {_count(logic['bram_36k_tiles'])} BRAM of 36K" if "bram_36k_tiles" in logic else ""
+            slack = f"; worst slack {logic['wns_ns']} ns" if logic.get("wns_ns") is not None else ""
+            lines.append(f"Vendor logic synthesis: {sizes}{tiles}{slack}.")
+    if archive := vendor.get("export", {}).get("ip"):
+        lines.append(f"The IP core is hls/{archive}")
+    if unsure := [step for step, values in vendor.items() if step != "stale" and not values["confirmed"]]:
+        lines.append(
+            f"That the {', '.join(unsure)} results are of this design cannot be confirmed: only their date fits."
+        )
+    if "stale" in vendor:
+        lines.append(f"Vendor results of an older design are not shown: {', '.join(vendor['stale'])}.")
+    return lines
 
 
 def layer_table(report: Report) -> Table:
@@ -201,7 +235,9 @@ def measurement(report: Report) -> list[Item]:
 
 def firmware(report: Report) -> list[Item]:
     items: list[Item] = [csim_line(report)] if "csim" in report else []
-    return [*items, *([cost_table(report), *cost_lines(report)] if "estimate" in report else [])]
+    if "estimate" in report:
+        items += [cost_table(report), *cost_lines(report), *vendor_lines(report)]
+    return items
 
 
 def details(report: Report) -> list[Item]:

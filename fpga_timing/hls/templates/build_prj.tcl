@@ -3,7 +3,7 @@
 #   vitis_hls -f build_prj.tcl
 #   vivado_hls -f build_prj.tcl
 # The variable FPGA_TIMING_STEPS picks among: csim synth cosim export vsynth.
-# Each step that ends well writes results/STEP.done, which names the design that it was run on.
+# results/STEP.state names the design that each step was run on, and whether it ended well.
 cd [file dirname [file normalize [info script]]]
 source project.tcl
 
@@ -12,25 +12,31 @@ proc setting {name default} {
 }
 set steps [setting FPGA_TIMING_STEPS {csim synth cosim export}]
 set design [setting FPGA_TIMING_DESIGN $design_id]
-set fresh [expr {"synth" in $steps || ![file isdirectory ${project_name}_prj]}]
+set fresh [expr {[lsearch -exact $steps synth] >= 0 || ![file isdirectory ${project_name}_prj]}]
+
+proc mark {name state} {
+    file mkdir results
+    set file [open results/$name.state w]
+    puts $file "$::design $state"
+    close $file
+}
 
 proc step {name script} {
-    if {$name ni $::steps} return
-    file mkdir results
-    file delete results/$name.done
+    if {[lsearch -exact $::steps $name] < 0} return
     puts "***** STEP $name *****"
+    mark $name started
     if {[catch {uplevel 1 $script} message]} {
         puts "ERROR: step $name failed: $message"
         exit 1
     }
-    set stamp [open results/$name.done w]
-    puts $stamp $::design
-    close $stamp
+    mark $name done
 }
 
 if {$fresh} {
     # A new project, so that no report of an older design outlives it.
-    foreach name {synth cosim export vsynth} { file delete results/$name.done }
+    foreach name {csim synth cosim export vsynth} { file delete results/$name.state }
+    file delete results/utilization.rpt results/timing_summary.rpt
+    mark [lindex $steps 0] started
     open_project -reset ${project_name}_prj
 } else {
     open_project ${project_name}_prj

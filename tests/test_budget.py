@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from helpers import front_end, random_core
+
+from fpga_timing.config import Hls
+from fpga_timing.fixed.format import Format
+from fpga_timing.fixed.layers import Dense
+from fpga_timing.fixed.network import Core
+from fpga_timing.hls import budget, limits
+from fpga_timing.hls.convert import _hls4ml
+from fpga_timing.hls.plan import Plan, valid_reuse_factors
+
+
+def dense_core(length, width, bits=8):
+    rng, fmt = np.random.default_rng(0), Format(bits, 4)
+    first = Dense("dense1", length, fmt, rng.integers(-99, 99, (length, width)), fmt, np.zeros(width, int), fmt, fmt)
+    last = Dense("arrival", 1, fmt, np.ones((width, 1), int), fmt, np.zeros(1, int), fmt, fmt)
+    return Core(front_end(length=length, input=fmt), (first, last), 1.0, (0, 1))
+
+
+@pytest.mark.parametrize(
+    ("core", "backend", "io_type", "strategy", "reuse", "message"),
+    [
+        (dense_core(64, 64), "Vivado", "io_stream", "Latency", 1, "4,096 multiplications"),
+        (dense_core(64, 63), "Vivado", "io_stream", "Latency", 1, None),
+        (dense_core(64, 64), "Vitis", "io_stream", "Latency", 1, None),
+        (dense_core(64, 64), "Vivado", "io_stream", "Resource", 2, None),
+        (dense_core(64, 100, 24), "Vivado", "io_stream", "Resource", 2, "words of 76,800 bits"),
+        (dense_core(4096, 2, 17), "Vivado", "io_parallel", "Resource", 64, "input has 69,632 bits"),
+        (dense_core(8, 513), "Vitis", "io_stream", "Resource", 8, "words of 4,104 bits"),
+        (dense_core(8, 512), "Vitis", "io_stream", "Resource", 8, None),
+        (dense_core(64, 8), "Vitis", "io_stream", "Resource", 5, "the nearest are [2, 4, 8]"),
+    ],
+)
+def test_the_tools_limits(core, backend, io_type, strategy, reuse, message):
+    faults = limits.faults(core, Plan(backend, "xc7z020", 5, io_type, (strategy, "Latency"), (reuse, 1)))
+    assert message in faults[0] if message else not faults
+
+
+@pytest.mark.parametrize("shape", [(21, 7), (64, 12), (1, 1), (30, 1)])
+def test_valid_reuse_factors_are_hls4mls(shape):
+    theirs = _hls4ml().backends.get_backend("Vitis").get_valid_reuse_factors(*shape)
+    assert valid_reuse_factors(dense_core(*shape).layers[0]) == theirs
+
+
+@pytest.mark.parametrize("backend", ["Vivado", "Vitis"])
+def test_a_tighter_budget_buys_speed_with_logic(backend):
+    core = dense_core(256, 64)
+    slow, fast = (budget.fit(core, Hls(backend=backend, max_latency_ns=ns)) for ns in (20_000, 400))
+    assert not slow.overruns and not fast.overruns and not limits.faults(core, fast.plan)
+    assert fast.latency_ns <= 400 < slow.latency_ns and fast.size > slow.size
+    assert budget.fit(core, Hls(backend=backend, min_rate_hz=2e6, top="network")).events_per_second >= 2e6
+
+
+@pytest.mark.parametrize(
+    ("wishes", "message"),
+    [
+        ({"max_latency_ns": 5}, "hls.max_latency_ns is 5"),
+        ({"min_rate_hz": 1e8}, "reading the records sets it"),
+        ({"capacity": {"lut": 50}}, "LUT take"),
+    ],
+)
+def test_an_impossible_budget_says_what_must_give(wishes, message):
+    summary = budget.fit(random_core(), Hls(**wishes)).summary()
+    assert message in " ".join(summary["overruns"]) and "would have to give" in summary["notes"][-1]
+
+
+def test_an_unknown_part_and_an_lstm_are_pointed_out():
+    summary = budget.fit(random_core("lstm"), Hls(part="xcnew1")).summary()
+    assert "not known" in summary["notes"][0] and "LSTM" in " ".join(summary["outside"])
