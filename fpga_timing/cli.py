@@ -190,6 +190,25 @@ def package(run: Run, timeout: Timeout = None, force: Force = False) -> None:
 
 
 @app.command()
+def rtl(
+    run: Run,
+    overrides: Overrides = None,
+    rewrite: Annotated[bool, typer.Option("--rewrite", help="Write the Verilog anew, undoing edits.")] = False,
+    waves: Annotated[bool, typer.Option("--waves", help="On failure, write rtl/failure.vcd.")] = False,
+) -> None:
+    """Write the self-triggering Verilog core, simulate it with Verilator, and synthesise it with Yosys."""
+    from fpga_timing.pipeline import firmware, verdict
+    from fpga_timing.pipeline.folder import RunFolder
+    from fpga_timing.report import terminal, wording
+
+    with RunFolder.open(run) as folder:
+        firmware.run_rtl(folder, overrides or [], rewrite, waves)
+        found = verdict.publish(folder)
+    terminal.show(*wording.rtl_lines(found))
+    _require(found, "rtl")
+
+
+@app.command()
 def report(run: Run) -> None:
     """Write the report again, with any results of AMD's tools, and show its summary."""
     from fpga_timing.pipeline import verdict

@@ -244,8 +244,13 @@ class Model(Section):
         return None if self.preset is None else 2048 if self.preset == "paper-toy-cnn" else 800
 
     @property
+    def first_sizes(self) -> list[int]:
+        """Of the layers that come before the dense ones."""
+        return {"fc": [], "cnn": self.filters, "lstm": self.units}[self.type]
+
+    @property
     def layer_names(self) -> list[str]:
-        first = {"fc": [], "cnn": self.filters, "lstm": self.units}[self.type]
+        first = self.first_sizes
         kind = "conv" if self.type == "cnn" else "lstm"
         hidden = [f"dense{i + 1}" for i in range(len(self.dense))]
         return [*(f"{kind}{i + 1}" for i in range(len(first))), *hidden, "arrival"]
@@ -262,8 +267,8 @@ class Training(Section):
     """Events in a batch."""
     learning_rate: Positive | None = None
     """Adam's, at its highest."""
-    shift_samples: Whole | None = None
-    """Reach of each channel's random shift, the paper's Δt."""
+    shift_samples: Positive | None = None
+    """Reach of each channel's random shift, the paper's Δt. Below 1, a triggered network can be very small."""
     origin_samples: Whole | None = None
     """Reach, either way, of the random window origin that an event's channels share."""
 
@@ -277,6 +282,8 @@ class Quantization(Section):
     """With the sign. A list includes the last layer."""
     activation_bits: OneOrEach[Bits] = 12
     """A list leaves out the last layer. LSTM layers take 4 to 16."""
+    sparsity: Annotated[float, Field(ge=0, le=0.95)] = 0.0
+    """Share of each hidden layer's weights that are pruned, the smallest first."""
     fold_bits: Annotated[int, Field(ge=2, le=32)] | None = None
     """Of the last layer's weights after the fold; by default the fewest that cost nothing."""
     steps: Annotated[int, Field(ge=1, le=10**8)] | None = None
@@ -310,6 +317,23 @@ class Hls(Section):
     """Uses of each multiplier: one a layer, or one value that each layer comes as near to as it can."""
 
 
+class Rtl(Section):
+    """The self-triggering Verilog core."""
+
+    enabled: bool = False
+    """Have `run` write, simulate and synthesise it."""
+    samples_per_clock: Literal[1, 2, 4, 8] = 1
+    """Of the core's input."""
+    channel: Whole = 0
+    """Whose constants are the module's defaults, and are simulated."""
+    adders_per_stage: Annotated[int, Field(ge=1, le=16)] = 2
+    """About how many additions follow one another in a clock. More gives fewer cycles and a slower clock."""
+    family: Literal["xcup", "xcu", "xc7"] = "xcup"
+    """For Yosys: UltraScale+, UltraScale or 7 series."""
+    hits: Annotated[int, Field(ge=1, le=10**7)] = 100_000
+    """The least number that the simulation compares."""
+
+
 class Checks(Section):
     """Limits that fail a run."""
 
@@ -339,6 +363,7 @@ class Config(Section):
     training: Training = Training()
     quantization: Quantization = Quantization()
     hls: Hls = Hls()
+    rtl: Rtl = Rtl()
     checks: Checks = Checks()
     study: Study = Study()
 

@@ -66,3 +66,8 @@ def run_tool(
                 process.wait(_GRACE_SECONDS)
         listener.join(_GRACE_SECONDS)
     return process.returncode, "".join(lines)
+
+
+def first_error(log: str) -> str:
+    lines = log.strip().splitlines() or [""]
+    return next((line for line in lines if "error" in line.lower()), lines[-1])[:300]

@@ -62,6 +62,14 @@ class FrontEnd:
         """One of the channels' constants, for all channels."""
         return np.array([getattr(channel, constant) for channel in self.channels])
 
+    @property
+    def height(self) -> Format:
+        """Holds any height, with the pedestal and the rounding, at the network's scale."""
+        values = [0, self.adc.min, self.adc.max, *self.each("baseline_counts")]
+        drift = (self.each("tracking_step").max() >> TRACKING_BITS) + 1
+        peak = max(values) - min(values) + drift + self.pedestal_counts + (1 << self.dropped_bits)
+        return Format.holding(peak, self.input.fraction_bits + self.dropped_bits)
+
     def heights(self, counts: np.ndarray) -> np.ndarray:
         """Pulses made positive, above their baseline. events x channels x samples, in and out."""
         polarity = self.each("polarity").astype(np.int32)

@@ -1,6 +1,6 @@
 """The frozen network. Its evaluation here is the reference that all firmware must equal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +74,29 @@ class Core:
                 counts[part], heights, crossings, front.anchors(crossings)
             )
         return hits
+
+    def stream(self, samples: np.ndarray, channel: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Times in ns and `Flag`s of all pulses in one channel's stream of ADC counts, as in the Verilog core."""
+        if not self.front_end.triggered or np.ndim(samples) != 1 or not 0 <= channel < len(self.front_end.channels):
+            raise InputError(
+                "`stream` cannot work on this.",
+                "It needs a network with a triggered window, one row of samples, and one of the network's channels.",
+            )
+        _, hits = self.stream_hits(
+            Events(np.asarray(samples)[None, None], self.sample_period_ns).waveforms[0, 0], channel
+        )
+        return hits.ticks * (self.tick_ps / 1e3), hits.flags
+
+    def stream_hits(self, samples: np.ndarray, channel: int) -> tuple[np.ndarray, Hits]:
+        """The crossings whose windows are complete, and their hits."""
+        front = replace(self.front_end, channels=(self.front_end.channels[channel],))
+        counts = samples[None, None]
+        heights = front.heights(counts)
+        crossings = front.crossings(heights)
+        anchors = np.flatnonzero(crossings)
+        anchors = anchors[anchors - front.before + front.length <= len(samples)]
+        ticks, flags = replace(self, front_end=front).hits_at(counts, heights, crossings, anchors[None, None])
+        return anchors, Hits(ticks[0, 0], flags[0, 0])
 
     def hits_at(self, counts: np.ndarray, heights: np.ndarray, crossings: np.ndarray, anchors: np.ndarray) -> Hits:
         front = self.front_end

@@ -10,7 +10,7 @@ from typing import Any
 from fpga_timing.errors import ToolError
 from fpga_timing.hls.convert import PROJECT
 from fpga_timing.hls.project import changed_weights, design_id, read_manifest
-from fpga_timing.tools import find_compiler, run_tool
+from fpga_timing.tools import find_compiler, first_error, run_tool
 
 _FLAGS = ["-O2", "-std=c++14", "-w", "-Ifirmware/ap_types", '-DWEIGHTS_DIR="firmware/weights"']
 
@@ -25,9 +25,8 @@ def csim(folder: Path, network_sha256: str) -> dict[str, Any]:
             [find_compiler(), *_FLAGS, f"{PROJECT}_test.cpp", *manifest["sources"], "-o", bench], folder
         )
         if status:
-            errors = [line for line in log.splitlines() if "error" in line] or log.splitlines()
             raise ToolError(
-                f"g++ could not compile {folder}: {' '.join(errors[:1])[:300]}",
+                f"g++ could not compile {folder}: {first_error(log)}",
                 "Undo your edits, or write the project again with `fpga-timing hls`.",
             )
         _widen_stack()

@@ -10,7 +10,6 @@ from typing import Any
 from fpga_timing.atomic import write_json
 from fpga_timing.errors import InputError
 from fpga_timing.fixed import front_end
-from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.layers import LSTM
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
@@ -28,7 +27,6 @@ _FOR_PYTHON_ONLY = ("build_lib.sh", f"{PROJECT}_bridge.cpp", "hls4ml_config.yml"
 
 def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
     front = core.front_end
-    widest = max(front.adc.peak, *abs(front.each("baseline_counts")), front.each("tracking_step").max())
     return {
         "core": core,
         "front": front,
@@ -38,9 +36,7 @@ def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
         "top": f"{PROJECT}_axi" if axi else PROJECT,
         "sources": [f"firmware/{PROJECT}.cpp", *[f"firmware/{PROJECT}_axi.cpp"] * axi],
         "word_bits": 16 if front.adc.bits <= 16 else 32,
-        "height": Format.holding(
-            3 * int(widest) + front.pedestal_counts, front.input.fraction_bits + front.dropped_bits
-        ),
+        "height": front.height,
         "cosim_waveforms": COSIM_WAVEFORMS,
     }
 

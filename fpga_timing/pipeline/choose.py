@@ -95,7 +95,8 @@ def rise_samples(surveys: list[ChannelSurvey]) -> float:
 
 def window_mode(config: Config, surveys: list[ChannelSurvey]) -> str:
     clear = all(np.median(s.amplitudes) >= TRIGGER_SIGMAS * s.noise_counts for s in surveys)
-    return config.window.mode or ("triggered" if clear and config.training.recipe != "paper" else "fixed")
+    triggered = config.rtl.enabled or (clear and config.training.recipe != "paper")
+    return config.window.mode or ("triggered" if triggered else "fixed")
 
 
 def choose_window(config: Config, surveys: list[ChannelSurvey], samples: int, reach: int, source: str) -> Window:

@@ -1,6 +1,7 @@
 """Events made ready for training: split, surveyed, windowed and cut. No TensorFlow is needed."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -53,22 +54,22 @@ class Dataset:
     def sample_period_ns(self) -> float:
         return self.train.events.sample_period_ns
 
-    def _heights(self, part: Part) -> tuple[np.ndarray, np.ndarray]:
-        margin = self.recipe.reach + HALF_TAPS
-        heights, anchors = self.front_end.windows(part.events.waveforms, margin, margin)
+    def _heights(self, part: Part, early: int, late: int) -> tuple[np.ndarray, np.ndarray]:
+        heights, anchors = self.front_end.windows(part.events.waveforms, early, late)
         return heights.astype(np.float32), anchors
 
     @cached_property
     def templates(self) -> list[Template | None]:
         if self.recipe.paper:
             return [None] * len(self.surveys)
-        heights = self._heights(self.train)[0]
+        heights = self._heights(self.train, 16, 48)[0]  # a short window holds too little of the pulse
         ceilings = np.abs(self.front_end.each("clip_counts") - self.front_end.each("baseline_counts"))
         whole = self.train.constraint.fired & (heights.max(axis=-1) < 0.98 * ceilings)
         return [fit_template(heights[whole[:, c], c], s.rise_samples) for c, s in enumerate(self.surveys)]
 
     def examples(self, part: Part) -> Examples:
-        return Examples(*self._heights(part), part.constraint, self.front_end, self.templates)
+        margin = self.recipe.reach + HALF_TAPS
+        return Examples(*self._heights(part, margin, margin), part.constraint, self.front_end, self.templates)
 
 
 def load_events(config: Config) -> tuple[Events, str]:
@@ -109,7 +110,7 @@ def prepare(config: Config, events: Events, source: str) -> Dataset:
     selection = Selection.fit(config, choose.front_end(rough, surveys, train)[0], train, rise)
 
     config = with_recipe(config, selection.sigma_samples, train)
-    reach = (config.training.shift_samples or 0) + (config.training.origin_samples or 0)
+    reach = math.ceil(config.training.shift_samples or 0) + (config.training.origin_samples or 0)
     config = config.but(window=choose.choose_window(config, surveys, samples, reach, source))
     front, gain = choose.front_end(config, surveys, train)
     config = config.but(quantization=config.quantization.but(input_bits=front.input.bits))

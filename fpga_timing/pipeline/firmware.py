@@ -10,7 +10,10 @@ from fpga_timing.hls.csim import csim
 from fpga_timing.hls.project import read_manifest, write_project
 from fpga_timing.hls.vendor.build import build, find_tool
 from fpga_timing.pipeline.folder import CONFIG, RunFolder
-from fpga_timing.pipeline.keys import stage_key
+from fpga_timing.pipeline.keys import RTL_STAGES, stage_key
+from fpga_timing.rtl import project as verilog
+from fpga_timing.rtl.simulate import simulate
+from fpga_timing.rtl.synthesize import synthesize
 
 
 def overridden(run: RunFolder, overrides: list[str]) -> Config:
@@ -27,7 +30,7 @@ def reconfigure(run: RunFolder, overrides: list[str]) -> Config:
     """Change the run's firmware keys, and forget what was made with the old ones."""
     old, new = run.config, overridden(run, overrides)
     if new != old:
-        for stage in ("hls",):
+        for stage in ("hls", *RTL_STAGES):
             if stage_key(stage, new) != stage_key(stage, old):
                 run.forget(stage)
         write_text(run.path / CONFIG, as_yaml(new))
@@ -73,3 +76,36 @@ def run_vendor(run: RunFolder, steps: list[str], timeout_s: float | None, force:
     if not force and steps != ["csim"] and (faults := estimate.get("tool_faults", []) + estimate.get("overruns", [])):
         raise CheckFailed(f"{'; '.join(faults)}.", "Change the `hls` keys, or try all the same with --force.")
     build(run.hls, tool, steps, timeout_s, console.print)
+
+
+def write_verilog(run: RunFolder, config: Config) -> None:
+    verilog.check(run.core, config.rtl)
+    run.forget("verilog")
+    run.finish("verilog", stage_key("verilog", config), {}, verilog.write_project(run.rtl, run.core, config.rtl))
+
+
+def run_verilator(run: RunFolder, config: Config, waves: bool = False) -> None:
+    run.forget("verilator")
+    result = simulate(run.rtl, run.core, config.rtl, run.stimuli.counts, waves)
+    run.finish("verilator", "" if result["failure"] else stage_key("verilator", config), {"rtl": result})
+
+
+def run_yosys(run: RunFolder, config: Config) -> None:
+    run.forget("yosys")
+    run.finish("yosys", stage_key("yosys", config), {"rtl": synthesize(run.rtl, config.rtl.family)})
+
+
+def run_rtl(run: RunFolder, overrides: list[str], rewrite: bool, waves: bool) -> None:
+    """Verilog that is there already is checked as it is, edits and all."""
+    verilog.check(run.core, overridden(run, overrides).rtl)
+    config = reconfigure(run, overrides)
+    if rewrite or not run.has("verilog") or not all((run.rtl / name).exists() for name in verilog.SOURCES):
+        console.print("verilog ...")
+        write_verilog(run, config)
+    console.print("verilator ...")
+    run_verilator(run, config, waves)
+    if run.result("yosys").get("rtl", {}).get("synthesized_id") != verilog.design_id(run.rtl):
+        run.forget("yosys")
+        if not run.result("verilator")["rtl"]["failure"]:
+            console.print("yosys ...")
+            run_yosys(run, config)

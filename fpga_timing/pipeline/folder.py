@@ -37,7 +37,9 @@ NEEDS: dict[str, tuple[str, ...]] = {
     "stimuli": ("freeze",),
     "hls": ("stimuli",),
     "csim": ("hls",),
-    "rtl": ("stimuli",),
+    "verilog": ("stimuli",),
+    "verilator": ("verilog",),
+    "yosys": ("verilog",),
 }
 """The stages in their order, each with those that it builds on."""
 
@@ -47,7 +49,7 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
-        self.hls = self.path / "hls"
+        self.hls, self.rtl = self.path / "hls", self.path / "rtl"
         self.network_file = self.path / storage.FILE_NAME
 
     @classmethod
@@ -121,12 +123,15 @@ class RunFolder:
         """Forget every stage that is not done with its key here."""
         self.withdraw_reports()
         for stage in NEEDS:
-            if stage not in keys or not self.is_done(stage, keys[stage]):
+            if self.has(stage) and not self.is_done(stage, keys[stage]):
                 self.forget(stage)
+
+    def key(self, stage: str) -> str | None:
+        return self._record(stage).get("key")
 
     def is_done(self, stage: str, key: str) -> bool:
         """Whether it was done for these inputs, and its files are still as it left them."""
-        return self._record(stage).get("key") == key and not self.changed_files(stage)
+        return self.key(stage) == key and not self.changed_files(stage)
 
     def changed_files(self, stage: str) -> list[str]:
         files = self._record(stage).get("files", {})

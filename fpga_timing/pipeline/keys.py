@@ -3,6 +3,7 @@
 from fpga_timing.atomic import value_hash
 from fpga_timing.config import Config
 
+RTL_STAGES = ("verilog", "verilator", "yosys")
 _READS: dict[str, tuple[str, ...]] = {
     "data": (
         *("seed", "data.test_fraction", "data.validation_fraction", "constraint", "adc", "window", "cuts"),
@@ -15,6 +16,7 @@ _READS: dict[str, tuple[str, ...]] = {
         "quantization.weight_bits",
         "quantization.activation_bits",
         "quantization.steps",
+        "quantization.sparsity",
     ),
     "freeze": ("quantization",),
     "evaluate": (),
@@ -22,6 +24,9 @@ _READS: dict[str, tuple[str, ...]] = {
     "stimuli": ("checks.csim_waveforms",),
     "hls": ("hls", "checks"),
     "csim": (),
+    "verilog": ("rtl.samples_per_clock", "rtl.channel", "rtl.adders_per_stage"),
+    "verilator": ("rtl.hits",),
+    "yosys": ("rtl.family",),
 }
 
 
@@ -37,5 +42,5 @@ def stage_key(stage: str, config: Config, data_sha256: str = "") -> str:
 
 def stages_of(config: Config) -> list[str]:
     """The stages that this config asks for, in their order."""
-    optional = {"study": bool(config.study.low_pass_ghz)}
+    optional = {"study": bool(config.study.low_pass_ghz)} | dict.fromkeys(RTL_STAGES, config.rtl.enabled)
     return [stage for stage in _READS if optional.get(stage, True)]

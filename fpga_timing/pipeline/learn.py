@@ -82,7 +82,7 @@ def new_model(data: Dataset) -> Any:
     keras.utils.set_random_seed(data.config.seed)
     model = models.build(data.config.model, data.front_end.length)
     if not data.recipe.paper:
-        windows = _shifted(data, np.array([-1, 0, 1]) * data.recipe.reach)[:100]
+        windows = _shifted(data, np.array([-1, 0, 1]) * data.recipe.shift_samples)[:100]
         models.wake(model, data.front_end.real_inputs(windows).reshape(-1, data.front_end.length))
     return model
 
@@ -97,7 +97,7 @@ def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = N
 def train_quantized(
     data: Dataset, float_model: Any, checkpoint: Path | None = None, watch: Watch | None = None
 ) -> tuple[Any, Formats, History]:
-    formats = quantize.choose_formats(float_model, data.config, data.examples(data.train), data.recipe.reach)
+    formats = quantize.choose_formats(float_model, data.config, data.examples(data.train), data.recipe.shift_samples + data.recipe.origin_samples)
     model = quantize.quantized_copy(float_model, data.config, formats)
     return model, formats, _fit(data, model, True, checkpoint, watch)
 

@@ -9,6 +9,7 @@ from fpga_timing.hls.project import MANIFEST, design_id
 from fpga_timing.hls.vendor import results
 from fpga_timing.pipeline.folder import NEEDS, RunFolder
 from fpga_timing.pipeline.keys import stages_of
+from fpga_timing.rtl import project as verilog
 
 FORMAT_VERSION = 1
 MAX_FOLD_SHARE = 0.1
@@ -40,6 +41,9 @@ def _checks(run: RunFolder, report: dict[str, Any]) -> dict[str, str | None]:
     if "estimate" in report:
         checks["tool limits"] = "; ".join(report["estimate"]["tool_faults"]) or None
         checks["budget"] = "; ".join(report["estimate"]["overruns"]) or None
+    if "design_id" in report.get("rtl", {}):
+        stale = report["rtl"]["design_id"] != verilog.design_id(run.rtl)
+        checks["rtl"] = "the Verilog has changed since; run `fpga-timing rtl`" if stale else report["rtl"]["failure"]
     for step, values in report.get("vendor", {}).items():
         if step != "stale":
             checks[f"vendor {step}"] = results.fault(step, values)
@@ -49,7 +53,8 @@ def _checks(run: RunFolder, report: dict[str, Any]) -> dict[str, str | None]:
 def assemble(run: RunFolder) -> dict[str, Any]:
     sections: dict[str, Any] = {}
     for stage in NEEDS:
-        sections |= run.result(stage)
+        for name, section in run.result(stage).items():
+            sections[name] = sections[name] | section if name in sections else section
     if "calibration" not in sections and "float_calibration" in sections:
         sections["calibration"] = sections["float_calibration"]
     if run.has("hls") and (run.hls / MANIFEST).exists():

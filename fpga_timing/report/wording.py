@@ -115,6 +115,23 @@ def csim_line(report: Report) -> str:
     )
 
 
+def rtl_lines(report: Report) -> list[str]:
+    rtl, lines = report.get("rtl", {}), []
+    if rtl.get("mismatches") == 0:
+        lines.append(
+            f"Verilog core, simulated with Verilator: 0 mismatches on {rtl['waveforms']:,} hits, and "
+            f"{rtl['lost_and_counted']:,} more lost to back-pressure and counted; {rtl['latency_cycles']} cycles "
+            "from a window's last sample to its hit. This checks our Verilog, not the RTL that Vitis would generate."
+        )
+    if "lut" in rtl:
+        lines.append(
+            f"Verilog core, {rtl['source']} for {rtl['family']}: {rtl['lut']:,} LUT, {rtl['ff']:,} FF, "
+            f"{rtl['dsp']} DSP, {rtl['bram_18k']} BRAM 18K; the longest path has {rtl['longest_path_cells']} "
+            "cells, carry chains included."
+        )
+    return lines
+
+
 def cost_table(report: Report) -> Table:
     """The estimate, beside the vendor's HLS report where there is one."""
     estimate, plan, rows = report["estimate"], report["estimate"]["plan"], []
@@ -237,7 +254,7 @@ def firmware(report: Report) -> list[Item]:
     items: list[Item] = [csim_line(report)] if "csim" in report else []
     if "estimate" in report:
         items += [cost_table(report), *cost_lines(report), *vendor_lines(report)]
-    return items
+    return [*items, *rtl_lines(report)]
 
 
 def details(report: Report) -> list[Item]:

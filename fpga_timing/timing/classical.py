@@ -100,8 +100,9 @@ def ranked(
         for (form, form_shaped), fraction in itertools.product(forms, FRACTIONS):
             method = Cfd(form, fraction)
             cfds[method] = score(constraint.pulls(starts + method.on_shaped(form_shaped)))
-        peaks = np.nanmedian(np.where(constraint.fired, shaped.max(axis=-1), np.nan), axis=0)
-        for fraction, width in itertools.product(FRACTIONS[:-2:2], widths):
+        # Levels are fractions of a small pulse's height, since a pulse below its level has no time.
+        peaks = np.nanquantile(np.where(constraint.fired, shaped.max(axis=-1), np.nan), 0.01, axis=0)
+        for fraction, width in itertools.product(FRACTIONS[::2], widths):
             raw = Led(
                 shaping,
                 tuple(np.maximum(fraction * np.nan_to_num(peaks), 0.5).tolist()),

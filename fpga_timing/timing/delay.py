@@ -17,11 +17,14 @@ def taps(fraction: np.ndarray | float) -> np.ndarray:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-def delayed(counts: np.ndarray, samples: float) -> np.ndarray:
-    """Records as the ADC would have seen them had the pulses come `samples` later."""
+def interpolated(values: np.ndarray, fraction: float) -> np.ndarray:
     from scipy.ndimage import correlate1d
 
+    return correlate1d(values.astype(np.float32), taps(fraction), mode="nearest")
+
+
+def delayed(counts: np.ndarray, samples: float) -> np.ndarray:
+    """Records as the ADC would have seen them had the pulses come `samples` later."""
     whole = round(samples)
-    moved = correlate1d(counts.astype(np.float32), taps(samples - whole), mode="nearest")
     source = np.clip(np.arange(counts.shape[-1]) - whole, 0, counts.shape[-1] - 1)
-    return np.rint(moved[..., source]).astype(np.int32)
+    return np.rint(interpolated(counts, samples - whole)[..., source]).astype(np.int32)

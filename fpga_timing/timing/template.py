@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpga_timing.timing.cfd import UPSAMPLING, cfd, upsampled
+from fpga_timing.timing.delay import interpolated
 
 STEPS = 256
 """Points of the table in one sample."""
@@ -114,6 +115,12 @@ class Decomposition:
     heights: np.ndarray
     first: np.ndarray
     """As `Template.match` gives them, events x channels."""
+
+    def delayed(self, samples: float) -> np.ndarray:
+        """The pulses, later by a part of a sample."""
+        index = self.first[..., None] + STEPS * np.arange(self.remainders.shape[-1]) - round(STEPS * samples)
+        shapes = self.tables[np.arange(len(self.tables))[:, None], np.clip(index, 0, self.tables.shape[1] - 1)]
+        return np.rint(interpolated(self.remainders, samples) + self.heights[..., None] * shapes)
 
 
 def decompose(pulses: np.ndarray, templates: Sequence[Template | None]) -> Decomposition:

@@ -12,9 +12,10 @@ import numpy as np
 
 from fpga_timing.atomic import write_npz
 from fpga_timing.errors import CheckFailed
-from fpga_timing.timing.template import STEPS, decompose
+from fpga_timing.timing.template import STEPS
 from fpga_timing.training.loss import physics_loss
 from fpga_timing.training.models import forward
+from fpga_timing.training.prune import Pruner
 from fpga_timing.training.recipe import Examples, Recipe
 from fpga_timing.training.shifts import Pulses
 from fpga_timing.training.tensorflow import keras, tf
@@ -23,7 +24,6 @@ _ROUNDS = 40
 _MAX_ROUND_STEPS = 500
 _VALIDATION_STEPS = 40
 _CHECKPOINT_SECONDS = 3
-_TUNING_RATE = 0.1
 
 
 @dataclass
@@ -48,13 +48,14 @@ class Trainer:
         self.train_data, self.validation_data = self._tensors(train), self._tensors(validation)
         self.offsets = keras.Variable(np.zeros(len(self.front.channels)), dtype="float32", name="offsets")
         self.weights = model.trainable_variables + ([] if recipe.paper else [self.offsets])
+        self.pruner = Pruner(model, recipe.sparsity if tuning else 0)
         self.optimizer = self._optimizer()
         self.optimizer.build(self.weights)
         self._train = tf.function(self._train_steps, jit_compile=True)
         self._validate = tf.function(self._validation_steps, jit_compile=True)
 
     def _optimizer(self) -> Any:
-        rate = self.recipe.learning_rate * (_TUNING_RATE if self.tuning else 1)
+        rate = self.recipe.learning_rate * (self.recipe.tuning_rate if self.tuning else 1)
         if self.recipe.paper and not self.tuning:
             return keras.optimizers.Adam(rate)
         warm_up = self.steps // 50
@@ -69,7 +70,7 @@ class Trainer:
         # Only M·anchors matters, and it is small enough for float32.
         anchors = examples.constraint.residuals(examples.anchors - offsets)
         arrays = (anchors, examples.constraint.fired, examples.constraint.basis)
-        pulses = Pulses.of(decompose(examples.heights, examples.templates))
+        pulses = Pulses.of(examples.decomposition)
         return pulses, *(tf.constant(array, tf.float32) for array in arrays)
 
     def _draw(self, stream: int, steps: int, events: int) -> tuple[Any, ...]:
@@ -97,6 +98,7 @@ class Trainer:
             with tf.GradientTape() as tape:
                 loss = self._loss(data, draw, step)
             self.optimizer.apply(tape.gradient(loss, [w.value for w in self.weights]), self.weights)
+            self.pruner.apply()
             total += loss
         return total / tf.cast(steps, tf.float32)
 
@@ -114,6 +116,7 @@ class Trainer:
         for index in range(len(history.step), math.ceil(self.steps / self.round_steps)):
             started, done = time.monotonic(), index * self.round_steps
             steps = min(self.round_steps, self.steps - done)
+            self.pruner.update(done / self.steps if steps < self.steps else 1)
             draw = self._draw(index + 1, self.round_steps, self.events[0])
             loss = float(self._train(self.train_data, draw, tf.constant(steps)))
             if not math.isfinite(loss):

@@ -87,7 +87,7 @@ def build(spec: Model, length: int, formats: Formats | None = None) -> Any:
     layers = [keras.Input((length, 1), name="samples")]
     if formats:
         layers.append(qkeras.QActivation(_quantizer(formats.input), name="samples_output"))
-    first = {"fc": [], "cnn": spec.filters, "lstm": spec.units}[spec.type]
+    first = spec.first_sizes
     for index, (name, size) in enumerate(zip(spec.layer_names, [*first, *spec.dense, 1], strict=True)):
         if index == len(first):
             layers.append(keras.layers.Flatten(name="flatten"))

@@ -20,7 +20,7 @@ def weight_format(weights: np.ndarray, bits: int) -> Format:
     return min(choices, key=lambda fmt: float(np.square(fmt.encode(weights) * fmt.step - weights).sum()))
 
 
-def _peaks(model: Any, train: Examples, reach: int) -> dict[str, float]:
+def _peaks(model: Any, train: Examples, reach: float) -> dict[str, float]:
     """The greatest output of each layer. The largest pulses are among those shown."""
     windows = np.concatenate([train.windows(delay) for delay in {-reach, 0, reach}])
     by_height = windows[np.argsort(-windows.max(axis=1), kind="stable")]
@@ -33,7 +33,7 @@ def _peaks(model: Any, train: Examples, reach: int) -> dict[str, float]:
     return peaks
 
 
-def choose_formats(model: Any, config: Config, train: Examples, reach: int) -> Formats:
+def choose_formats(model: Any, config: Config, train: Examples, reach: float) -> Formats:
     names, peaks = config.model.layer_names, _peaks(model, train, reach)
     weight_bits = each(config.quantization.weight_bits, len(names))
     activation_bits = [*each(config.quantization.activation_bits, len(names) - 1), None]

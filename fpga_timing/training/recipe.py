@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fpga_timing.config import Config
 from fpga_timing.fixed.front_end import FrontEnd
 from fpga_timing.timing.constraint import Constraint
-from fpga_timing.timing.template import Template
+from fpga_timing.timing.template import Decomposition, Template, decompose
 from fpga_timing.waveforms.events import Events
 
 _SHIFT_SIGMAS = 20
@@ -39,7 +40,9 @@ def with_recipe(config: Config, sigma_samples: float, train: Events) -> Config:
             "origin_samples": 0,
         }
     training = config.training.but(**{k: v for k, v in values.items() if getattr(config.training, k) is None})
-    tuning_steps = config.quantization.steps or max(1, (training.steps or 0) // 4)
+    tuning_steps = config.quantization.steps or max(
+        1, (training.steps or 0) // (1 if config.quantization.sparsity else 4)
+    )
     return config.but(training=training, quantization=config.quantization.but(steps=tuning_steps))
 
 
@@ -51,12 +54,13 @@ class Recipe:
     tuning_steps: int
     batch: int
     learning_rate: float
-    shift_samples: int
+    shift_samples: float
     origin_samples: int
     sigma_samples: float
     """A first measure of the resolution, which sets the scale of the loss."""
     offsets_samples: tuple[float, ...]
     input_gain: float
+    sparsity: float
 
     @classmethod
     def of(cls, config: Config, sigma_samples: float, offsets_samples: np.ndarray, input_gain: float) -> "Recipe":
@@ -68,13 +72,19 @@ class Recipe:
             sigma_samples=max(sigma_samples, 1e-3),
             offsets_samples=tuple(offsets_samples.tolist()),
             input_gain=input_gain,
+            sparsity=config.quantization.sparsity,
             **config.training.model_dump(exclude={"recipe"}),
         )
 
     @property
     def reach(self) -> int:
         """How far a window moves either way, in samples."""
-        return self.shift_samples + self.origin_samples
+        return math.ceil(self.shift_samples) + self.origin_samples
+
+    @property
+    def tuning_rate(self) -> float:
+        """Share of the learning rate with quantization in the loop. Pruning leaves more to be learnt again."""
+        return 0.5 if self.sparsity else 0.1
 
     @property
     def output_scale(self) -> float:
@@ -83,7 +93,9 @@ class Recipe:
 
     @property
     def calibration_delays(self) -> np.ndarray:
-        """The G shifts of Algorithm 1, one sample apart."""
+        """The G shifts of Algorithm 1: one sample apart, unless training covers less than that."""
+        if not self.paper and self.shift_samples + self.origin_samples < 1:
+            return np.linspace(-self.shift_samples, self.shift_samples, 5)
         half = int(np.clip(self.reach, 1, 12))
         return np.arange(-half, half + 1)
 
@@ -91,12 +103,13 @@ class Recipe:
         """Samples by which each pulse is made late in its window: ... x events x channels."""
         origin = rng.integers(-self.origin_samples, self.origin_samples + 1, (*shape[:-1], 1))
         if self.paper:
-            return origin + self.shift_samples * rng.choice([-1.0, 1.0], shape)
-        whole = rng.integers(-self.shift_samples, self.shift_samples + 1, shape)
+            return origin + math.ceil(self.shift_samples) * rng.choice([-1.0, 1.0], shape)
+        if self.shift_samples < 1:
+            return origin + rng.uniform(-self.shift_samples, self.shift_samples, shape)
+        whole = rng.integers(-int(self.shift_samples), int(self.shift_samples) + 1, shape)
         # Parts of a sample stop the network from snapping to the grid. The other waveforms keep
         # their recorded samples, which is all that the firmware will ever see.
-        part = rng.uniform(-0.5, 0.5, shape) * (rng.random(shape) < _FRACTIONAL_SHARE) * (self.shift_samples > 0)
-        return origin + whole + part
+        return origin + whole + rng.uniform(-0.5, 0.5, shape) * (rng.random(shape) < _FRACTIONAL_SHARE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +125,13 @@ class Examples:
     def margin(self) -> int:
         return (self.heights.shape[-1] - self.front_end.length) // 2
 
-    def windows(self, delay: int = 0, events: int | None = None) -> np.ndarray:
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        return decompose(self.heights, self.templates)
+
+    def windows(self, delay: float = 0, events: int | None = None) -> np.ndarray:
         """The paper's SHIFT_WAVEFORM, for the fired channels: waveforms x window length."""
-        start = self.margin - delay
-        return self.heights[:events, :, start : start + self.front_end.length][self.constraint.fired[:events]]
+        whole = round(delay)
+        heights = self.heights if delay == whole else self.decomposition.delayed(delay - whole)
+        start = self.margin - whole
+        return heights[:events, :, start : start + self.front_end.length][self.constraint.fired[:events]]
