@@ -20,8 +20,8 @@ training:
 
 quantization:
   weight_bits: 6
-  activation_bits: 12
-  sparsity: 0.6
+  activation_bits: 10
+  sparsity: 0.67
 
 hls:
   io_type: io_parallel

@@ -5,7 +5,7 @@ from fpga_timing.fixed.front_end import Flag
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.storage import load
 from fpga_timing.waveforms.events import Events
-from fpga_timing.waveforms.files import read
+from fpga_timing.waveforms.recording import read
 
 __all__ = [
     "CheckFailed",

@@ -19,6 +19,7 @@ Size = Annotated[int, Field(ge=1, le=4096)]
 Sizes = Annotated[list[Size], Field(max_length=16)]
 
 MAX_RECORD_SAMPLES = 1 << 20
+MAX_CHANNELS = 1024
 
 
 def _choices(annotation: Any) -> list[Any]:
@@ -60,6 +61,22 @@ class Data(Section):
     """Files, folders or globs, relative to the config file. Without it, events are simulated."""
     sample_period_ns: Positive | None = None
     """Needed when the files do not hold it."""
+    channels: Annotated[list[Whole | str], Field(min_length=1)] | None = None
+    """Those to use, in order: by number from 0, or by the names that `inspect` shows."""
+    volts_per_count: Positive | None = None
+    """The ADC step into which volts are turned."""
+    key: OneOrEach[str] | None = None
+    """The array of an .npz or HDF5 file, or the branch of a ROOT tree; or one for each channel."""
+    axes: list[Literal["events", "channels", "samples"]] | None = None
+    """The order of an array's axes."""
+    record_samples: Annotated[int, Field(ge=2, le=MAX_RECORD_SAMPLES)] | None = None
+    """Length of a record, for files with no headers."""
+    files_are: Literal["channels", "events"] | None = None
+    """What several files are to each other, if their names and contents do not tell."""
+    cell_widths: bool = True
+    """Resample DRS4 records onto an even grid, with the file's cell widths."""
+    max_events: Annotated[int, Field(ge=200)] | None = None
+    """A run on more events than this takes a seeded sample; by default, as many as fit in 2^27 samples."""
     test_fraction: Annotated[float, Field(gt=0, le=0.5)] = 0.2
     """Share of the events that choose nothing and give the reported figures."""
     validation_fraction: Annotated[float, Field(gt=0, le=0.4)] = 0.1
@@ -93,7 +110,7 @@ class Simulation(Section):
     """Of the simulation alone."""
     events: Count = 10000
     """Number of events."""
-    channels: Annotated[int, Field(ge=2, le=1024)] = 2
+    channels: Annotated[int, Field(ge=2, le=MAX_CHANNELS)] = 2
     """Number of cells."""
     samples: Annotated[int, Field(ge=16, le=MAX_RECORD_SAMPLES)] = 96
     """Length of a record."""

@@ -82,9 +82,7 @@ def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     content = _parse(raw.decode(encoding_of(raw), errors="replace"), str(path))
     if not isinstance(content, dict):
         raise InputError(f"{path} holds no `key: value` lines.", "Start from configs/quickstart.yaml.")
-    for override in overrides:
-        _apply(content, override)
-    config = validated(content, str(path))
+    config = overridden(content, overrides, str(path))
     if config.data.path is None:
         if "data" in content and "simulation" not in content and not content["data"]:
             raise InputError(f"{path}: the `data` section is empty.", "Give data.path, or remove it to simulate.")
@@ -92,6 +90,12 @@ def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     folder = path.absolute().parent
     paths = [_beside(folder, name) for name in each(config.data.path, 1)]
     return config.but(data=config.data.but(path=paths if isinstance(config.data.path, list) else paths[0]))
+
+
+def overridden(content: dict[str, Any], overrides: Sequence[str], source: str) -> Config:
+    for override in overrides:
+        _apply(content, override)
+    return validated(content, source)
 
 
 def _beside(folder: Path, name: str) -> str:

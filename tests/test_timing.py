@@ -15,7 +15,7 @@ from fpga_timing.timing.linearity import Probe
 from fpga_timing.timing.resolution import score
 from fpga_timing.timing.template import STEPS, fit_template
 from fpga_timing.timing.truth import against_truth
-from fpga_timing.waveforms.files import read
+from fpga_timing.waveforms.recording import read
 from fpga_timing.waveforms.simulate import cramer_rao_ps, shape, simulate
 
 DELAYS = np.arange(-4, 5)

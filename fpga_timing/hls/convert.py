@@ -57,8 +57,8 @@ def _node(layer: Layer, strategy: str) -> dict[str, Any]:
     return node | {"class_name": "Dense", "n_in": layer.n_in, "n_out": layer.n_out}
 
 
-def write_network(core: Core, plan: Plan, folder: Path) -> None:
-    """Let hls4ml write its project into the empty `folder`."""
+def model_graph(core: Core, plan: Plan, folder: Path) -> Any:
+    """hls4ml's model, whose `write` fills `folder`."""
     hls4ml = _hls4ml()
     nodes = [{"name": "samples", "class_name": "InputLayer", "input_shape": [core.front_end.length, 1]}]
     settings: dict[str, Any] = {"samples": {"Precision": {"result": cpp_type(core.front_end.input, casts=True)}}}
@@ -81,4 +81,10 @@ def write_network(core: Core, plan: Plan, folder: Path) -> None:
     model["PipelineStyle"] = "pipeline" if one_pipeline else "dataflow"
     config |= {"HLSConfig": {"Model": model, "LayerName": settings}}
     with contextlib.redirect_stdout(io.StringIO()):
-        hls4ml.model.ModelGraph.from_layer_list(config, nodes).write()
+        return hls4ml.model.ModelGraph.from_layer_list(config, nodes)
+
+
+def write_network(core: Core, plan: Plan, folder: Path) -> None:
+    graph = model_graph(core, plan, folder)
+    with contextlib.redirect_stdout(io.StringIO()):
+        graph.write()

@@ -4,11 +4,11 @@ import hashlib
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from fpga_timing.config import Config, each
+from fpga_timing.config import Config
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import FrontEnd
 from fpga_timing.pipeline import choose
@@ -18,11 +18,14 @@ from fpga_timing.timing.delay import HALF_TAPS
 from fpga_timing.timing.template import Template, fit_template
 from fpga_timing.training.recipe import Examples, Recipe, with_recipe
 from fpga_timing.waveforms.events import Events
-from fpga_timing.waveforms.files import read
+from fpga_timing.waveforms.recording import open_recording
 from fpga_timing.waveforms.simulate import simulate
 from fpga_timing.waveforms.survey import ChannelSurvey
 
 MIN_EVENTS = 200
+MAX_EVENTS = 200_000
+MAX_SAMPLES = 1 << 27
+"""What a run holds in memory, unless data.max_events says otherwise."""
 PARTS = ("train", "validation", "test")
 
 
@@ -72,12 +75,32 @@ class Dataset:
         return Examples(*self._heights(part, margin, margin), part.constraint, self.front_end, self.templates)
 
 
-def load_events(config: Config) -> tuple[Events, str]:
-    """The events, and a name for them in messages."""
+class Loaded(NamedTuple):
+    events: Events
+    source: str
+    """A name for them in messages."""
+    places: np.ndarray
+    """Of these events among all."""
+    available: int
+
+
+def load_events(config: Config) -> Loaded:
+    """All events or, if they are too many for memory, a seeded sample from all over the files."""
     if config.data.path is None:
-        return simulate(config.simulation), "the simulation"
-    name = ", ".join(Path(path).name for path in each(config.data.path, 1))
-    return read(each(config.data.path, 1)[0], sample_period_ns=config.data.sample_period_ns), name
+        return Loaded(
+            simulate(config.simulation), "the simulation", np.arange(config.simulation.events), config.simulation.events
+        )
+    recording = open_recording(config.data)
+    available, channels, samples = recording.shape
+    recording.events({"waveforms": np.zeros((0, channels, samples), int)})  # refuses a missing period at once
+    most = config.data.max_events or int(np.clip(MAX_SAMPLES // (channels * samples), MIN_EVENTS, MAX_EVENTS))
+    if min(most, available) * channels * samples > 8 * MAX_SAMPLES:
+        raise InputError(
+            f"{min(most, available):,} events of {channels} x {samples:,} samples are too many for memory.",
+            "Lower data.max_events, or use fewer channels or shorter records.",
+        )
+    places = np.sort(np.random.default_rng(config.seed).choice(available, min(most, available), replace=False))
+    return Loaded(recording.events(recording.take(places)), recording.name, places, available)
 
 
 def split(events: int, config: Config) -> list[np.ndarray]:

@@ -34,7 +34,7 @@ def evaluate(data: Dataset, methods: dict[str, Method]) -> tuple[dict[str, Any],
     }
     arrays = {f"{name}_ns": times for name, times in times_ns.items()}
     arrays |= {f"{name}_pulls_ns": pulls for name, pulls in pulls_ns.items()}
-    arrays |= {"event": data.test.index, "fired": constraint.fired, "amplitude_counts": heights}
+    arrays |= {"fired": constraint.fired, "amplitude_counts": heights}
     if events.true_time_ns is not None:
         sections["truth"] = {
             name: against_truth(times, events.true_time_ns, heights, constraint.fired)

@@ -97,7 +97,9 @@ def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = N
 def train_quantized(
     data: Dataset, float_model: Any, checkpoint: Path | None = None, watch: Watch | None = None
 ) -> tuple[Any, Formats, History]:
-    formats = quantize.choose_formats(float_model, data.config, data.examples(data.train), data.recipe.shift_samples + data.recipe.origin_samples)
+    formats = quantize.choose_formats(
+        float_model, data.config, data.examples(data.train), data.recipe.shift_samples + data.recipe.origin_samples
+    )
     model = quantize.quantized_copy(float_model, data.config, formats)
     return model, formats, _fit(data, model, True, checkpoint, watch)
 

@@ -32,8 +32,8 @@ def run(config: Config, path: Path) -> dict[str, Any]:
     """Returns the report. All input is checked before the folder is touched."""
     RunFolder(path).check(create=True)
     find_compiler()
-    events, source = load_events(config)
-    dataset = prepare(config, events, source)
+    loaded = load_events(config)
+    dataset = prepare(config, loaded.events, loaded.source)
     resolved = dataset.config
     preflight.check(dataset)
     keys = {name: stage_key(name, resolved, dataset.sha256) for name in NEEDS}
@@ -42,7 +42,7 @@ def run(config: Config, path: Path) -> dict[str, Any]:
         folder.keep_only(keys)
         write_text(folder.path / CONFIG, as_yaml(resolved))
         folder.describe(data_sha256=dataset.sha256, versions={name: version(name) for name in _PACKAGES})
-        stages = Stages(folder, config, events, source, dataset)
+        stages = Stages(folder, config, loaded, dataset)
         for name in stages_of(resolved):
             key = keys[name]
             if folder.is_done(name, key):

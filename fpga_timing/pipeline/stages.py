@@ -11,7 +11,7 @@ from fpga_timing.atomic import replacing, value_hash, write_npz
 from fpga_timing.config import Config
 from fpga_timing.fixed import stimuli, storage
 from fpga_timing.pipeline.baselines import Baselines
-from fpga_timing.pipeline.dataset import PARTS, Dataset
+from fpga_timing.pipeline.dataset import PARTS, Dataset, Loaded
 from fpga_timing.pipeline.evaluate import evaluate
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.keys import stage_key
@@ -19,7 +19,6 @@ from fpga_timing.pipeline.study import low_pass_scan
 from fpga_timing.timing import classical
 from fpga_timing.timing.calibration import Calibration
 from fpga_timing.timing.resolution import spreads
-from fpga_timing.waveforms.events import Events
 
 Outcome = tuple[dict[str, Any], list[Path]]
 """Sections for the report, and the files written."""
@@ -30,22 +29,22 @@ class Stages:
     run: RunFolder
     asked: Config
     """The config as the user gave it."""
-    events: Events
-    source: str
+    loaded: Loaded
     dataset: Dataset
 
     def data(self) -> Outcome:
         data, file = self.dataset, self.run.path / "split.npz"
-        write_npz(file, **{name: getattr(data, name).index for name in PARTS})
-        events, channels, samples = self.events.waveforms.shape
+        write_npz(file, **{name: self.loaded.places[getattr(data, name).index] for name in PARTS})
+        events, channels, samples = self.loaded.events.waveforms.shape
         summary = {
-            "source": self.source,
-            "kind": "recorded" if self.events.true_time_ns is None else "simulated",
+            "source": self.loaded.source,
+            "kind": "recorded" if self.loaded.events.true_time_ns is None else "simulated",
             "sha256": data.sha256,
             "events": events,
+            "available_events": self.loaded.available,
             "channels": channels,
             "samples": samples,
-            "sample_period_ns": self.events.sample_period_ns,
+            "sample_period_ns": self.loaded.events.sample_period_ns,
             **{name: getattr(data, name).counts for name in PARTS},
         }
         return {"data": summary}, [file]
@@ -93,17 +92,17 @@ class Stages:
             methods[name] = partial(baselines.times, classical.from_settings(tuned["settings"]))
         methods["cfd_50"] = partial(baselines.times, baselines.plain_cfd)
         sections, arrays = evaluate(self.dataset, methods)
-        write_npz(self.run.path / "times.npz", **arrays)
+        write_npz(self.run.path / "times.npz", event=self.loaded.places[self.dataset.test.index], **arrays)
         return sections, [self.run.path / "times.npz"]
 
     def study(self) -> Outcome:
-        return {"low_pass_scan": low_pass_scan(self.asked, self.events, self.source)}, []
+        return {"low_pass_scan": low_pass_scan(self.asked, self.loaded.events, self.loaded.source)}, []
 
     def stimuli(self) -> Outcome:
         data, test, checked = self.dataset, self.dataset.test, self.dataset.validation
-        wanted = -(-data.config.checks.csim_waveforms // self.events.waveforms.shape[1])
-        others = np.setdiff1d(np.arange(len(self.events)), test.index)
-        counts = self.events.waveforms[np.concatenate([test.index, others])[:wanted]]
+        wanted = -(-data.config.checks.csim_waveforms // self.loaded.events.waveforms.shape[1])
+        others = np.setdiff1d(np.arange(len(self.loaded.events)), test.index)
+        counts = self.loaded.events.waveforms[np.concatenate([test.index, others])[:wanted]]
         floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired[:wanted]
         floats[: len(fired)] = np.where(fired, self._float.times(counts[: len(fired)]), np.nan)
         std_samples = spreads(checked.constraint.pulls(self._float.times(checked.events.waveforms)))[0]

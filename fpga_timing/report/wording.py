@@ -44,8 +44,9 @@ def spreads(found: dict[str, float]) -> list[str]:
 
 def data_line(report: Report) -> str:
     data, test = report["data"], report["data"]["test"]
+    sample = f" (a sample of {data['available_events']:,})" if data["available_events"] > data["events"] else ""
     return (
-        f"Data: {data['source']} ({data['kind']}), {data['events']:,} events x {data['channels']} channels x "
+        f"Data: {data['source']} ({data['kind']}), {data['events']:,} events{sample} x {data['channels']} channels x "
         f"{data['samples']} samples of {data['sample_period_ns']:.4g} ns. {test['kept']:,} of {test['events']:,} test "
         f"events count; they have {test['outliers']} outliers, and {test['empty']} empty, {test['clipped']} clipped "
         f"and {test['pile_up']} piled-up channels."

@@ -3,9 +3,11 @@
 import numpy as np
 
 from fpga_timing.config import Simulation
+from fpga_timing.errors import InputError
 from fpga_timing.timing.bounds import time_variance_bound
 from fpga_timing.waveforms.events import Events
 
+MAX_SAMPLES = 1 << 31
 _VALUES_AT_ONCE = 1 << 22
 
 
@@ -37,6 +39,11 @@ def arrivals_ns(setup: Simulation, rng: np.random.Generator, events: int) -> np.
 
 
 def simulate(setup: Simulation) -> Events:
+    if setup.events * setup.channels * setup.samples > MAX_SAMPLES or setup.channels * (setup.photons or 0) > 1 << 24:
+        raise InputError(
+            f"the simulation is too large for memory; the limit is {MAX_SAMPLES:,} samples.",
+            "Lower simulation.events, and join the files of several seeds.",
+        )
     rng = np.random.default_rng(setup.seed)
     true_ns = arrivals_ns(setup, rng, setup.events)
     true_ns[setup.events // 2 :, -1] += setup.drift_ps / 1e3

@@ -50,7 +50,8 @@ def survey(records: np.ndarray, polarity: int | None = None) -> ChannelSurvey:
     extremes = (polarity * x).max(axis=1)
     clipped = found & (extremes == extremes.max())
     # One record is always the highest; several at the very same height have met a limit.
-    clips = clipped.sum() >= 3 and clipped.sum() > 2 * np.sum(extremes == extremes.max() - 1)
+    next_lower = np.unique(extremes, return_counts=True)[1][-2:-1].sum()
+    clips = clipped.sum() >= 3 and clipped.sum() > 2 * next_lower
     quiet = head[np.abs(levels - np.median(levels)) <= 4 * robust_sigma(levels) + 0.5]
     return ChannelSurvey(
         polarity=polarity,

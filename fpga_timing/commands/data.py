@@ -1,0 +1,180 @@
+"""Commands that read or write events."""
+
+import glob
+import json
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fpga_timing.commands.options import ConfigFile, Overrides
+from fpga_timing.errors import InputError
+
+if TYPE_CHECKING:
+    from fpga_timing.config import Data
+
+Files = Annotated[list[str], typer.Argument(metavar="DATA...", help="Files, folders or globs.")]
+Period = Annotated[float | None, typer.Option(help="Needed if the files do not hold it.")]
+DataKeys = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="data.KEY=VALUE", help="How to read them, as with data.record_samples=1024."),
+]
+
+
+def _options(paths: list[str], period_ns: float | None, overrides: list[str] | None, **defaults: Any) -> "Data":
+    from fpga_timing.config_file import overridden
+
+    given = {"path": paths} | ({} if period_ns is None else {"sample_period_ns": period_ns})
+    for override in overrides or []:
+        if not override.strip().lower().startswith("data."):
+            raise InputError(f"--set {override} has no bearing on reading files.", "This command takes `data` keys.")
+    return overridden({"data": defaults | given}, overrides or [], "the command line").data
+
+
+def inspect(
+    paths: Files,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="Convert to this .npz or .h5.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the first events in this .png.")] = None,
+    sample_period_ns: Period = None,
+    overrides: DataKeys = None,
+) -> None:
+    """Say what data files hold; plot or convert them."""
+    import numpy as np
+
+    from fpga_timing.atomic import plain
+    from fpga_timing.report import inspection, terminal
+    from fpga_timing.waveforms import describe, export
+    from fpga_timing.waveforms.readers.source import warn
+    from fpga_timing.waveforms.recording import open_recording
+
+    recording = open_recording(_options(paths, sample_period_ns, overrides))
+    waveforms = describe.first_waveforms(recording)
+    found = plain(describe.describe(recording, waveforms))
+    if out:
+        kind = waveforms.dtype if len({source.format for source in recording.sources}) == 1 else np.int32
+        chunks = (
+            chunk | {"waveforms": chunk["waveforms"].astype(np.promote_types(kind, chunk["waveforms"].dtype))}
+            for chunk in recording.chunks()
+        )
+        export.write(out, "events", chunks, {key: found[key] for key in ("sample_period_ns", "volts_per_count")})
+        if recording.sample_period_ns is None:
+            warn(f"{out} has no sample period; --sample-period-ns would have put it in.")
+    if plot:
+        inspection.save_plot(plot, found, waveforms)
+    print(json.dumps(found, indent=1)) if as_json else terminal.show(*inspection.summary(found))
+
+
+def init(
+    paths: Files,
+    out: Annotated[Path, typer.Option("--out", "-o", help="The config to write.")] = Path("run.yaml"),
+    sample_period_ns: Period = None,
+    positions: Annotated[
+        str | None, typer.Option(metavar="A0,A1,...", help="The channels' places along a track.")
+    ] = None,
+    overrides: DataKeys = None,
+) -> None:
+    """Write a short config for data files. On a terminal, it asks for what they cannot tell."""
+    import yaml
+
+    from fpga_timing.atomic import plain, write_text
+    from fpga_timing.config import Hls
+    from fpga_timing.config_file import overridden
+    from fpga_timing.report import inspection, terminal
+    from fpga_timing.templating import render
+    from fpga_timing.waveforms import describe
+    from fpga_timing.waveforms.recording import open_recording
+
+    if out.exists():
+        raise InputError(f"{out} exists already.", "Choose another name with -o.")
+    options = _options(paths, sample_period_ns, overrides)
+    recording = open_recording(options)
+    found = plain(describe.describe(recording, describe.first_waveforms(recording)))
+    terminal.show(*inspection.summary(found))
+    if sys.stdin.isatty() and not found["sample_period_ns"]:
+        found["sample_period_ns"] = typer.prompt("Sample period in ns", type=float)
+        options = _options(paths, found["sample_period_ns"], overrides)
+    if sys.stdin.isatty() and positions is None and found["channels"] > 2:
+        positions = typer.prompt(
+            "Positions along the track, as -1,1,0 (none if all see the same time)", "", show_default=False
+        )
+    places = (
+        overridden({}, [f"constraint.positions=[{positions.strip('[] ')}]"], "--positions").constraint.positions
+        if positions
+        else None
+    )
+    if places and len(places) != found["channels"]:
+        raise InputError(f"{len(places)} positions were given for {found['channels']} channels.", "Give one for each.")
+
+    def from_config(path: str) -> str:
+        kept = Path(path).is_absolute() or path.startswith("~") or (glob.has_magic(path) and out.parent == Path())
+        return path if kept else os.path.relpath(path, out.parent.resolve())
+
+    relative = [from_config(path) for path in paths]
+    given = options.model_dump(exclude_defaults=True) | {"path": relative[0] if len(relative) == 1 else relative}
+    data = yaml.safe_dump(given, sort_keys=False, allow_unicode=True).rstrip()
+    write_text(
+        out, render(__package__, "init.yaml", found=found, given=given, data=data, positions=places, part=Hls().part)
+    )
+    needs = [] if found["sample_period_ns"] else ["fill in data.sample_period_ns"]
+    needs += ["give constraint.positions, unless all channels see the same time"] * (
+        found["channels"] > 2 and not places
+    )
+    needs += ["add the other channels' files, as two or more are needed"] * (found["channels"] < 2)
+    print(f"Wrote {out}. Next: {'; '.join([*needs, f'fpga-timing run {out}'])}")
+
+
+def simulate(
+    config: ConfigFile,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="The .npz or .h5 to write [default: NAME.npz].")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write the events of a config's `simulation` section, with their true times."""
+    from fpga_timing.config_file import read_config
+    from fpga_timing.waveforms import export
+    from fpga_timing.waveforms.simulate import cramer_rao_ps
+    from fpga_timing.waveforms.simulate import simulate as simulated
+
+    setup, out = read_config(config, overrides or []).simulation, out or Path(f"{config.stem}.npz")
+    export.check_output(out, "events")
+    export.write(out, "events", [simulated(setup).arrays()], {"sample_period_ns": setup.sample_period_ns})
+    print(f"Wrote {setup.events:,} simulated events x {setup.channels} channels x {setup.samples} samples to {out}")
+    if bound_ps := cramer_rao_ps(setup):
+        print(f"The Cramér-Rao bound is {bound_ps:.1f} ps.")
+
+
+def predict(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a frozen network's file.")],
+    paths: Files,
+    out: Annotated[Path, typer.Option("--out", "-o", help="An .npz, .h5 or .csv for `time_ns` and `flags`.")],
+    sample_period_ns: Period = None,
+    overrides: DataKeys = None,
+) -> None:
+    """Give each pulse's time, exactly as the firmware would."""
+    import numpy as np
+
+    from fpga_timing import Flag, load
+    from fpga_timing.pipeline.predict import open_like_training, reading_keys
+    from fpga_timing.waveforms import export
+
+    core, flagged = load(run), Counter[Flag]()
+    export.check_output(out, "times")
+    recording = open_like_training(core, _options(paths, sample_period_ns, overrides, **reading_keys(run, paths)))
+
+    def chunks() -> Iterator[dict[str, np.ndarray]]:
+        for chunk in recording.chunks():
+            time_ns, flags = core.measure(recording.events(chunk))
+            flagged.update({flag: np.count_nonzero(flags & flag) for flag in Flag})
+            yield {"time_ns": time_ns, "flags": flags}
+
+    export.write(out, "times", chunks(), {})
+    counts = ", ".join(
+        f"{count:,} {str(flag.name).lower().replace('_', ' ')}" for flag, count in flagged.items() if count
+    )
+    print(f"Wrote {recording.shape[0]:,} x {recording.shape[1]} times to {out}. Flagged: {counts or 'none'}.")

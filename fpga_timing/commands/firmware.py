@@ -1,0 +1,128 @@
+"""Commands that start from a run's frozen network."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fpga_timing.commands.options import Overrides, Run
+from fpga_timing.errors import CheckFailed
+
+Timeout = Annotated[float | None, typer.Option(min=0, metavar="SECONDS", help="Stop AMD's tool after this long.")]
+Force = Annotated[bool, typer.Option("--force", help="Start even if a limit or the budget is broken.")]
+
+
+def _require(report: dict[str, Any], *names: str) -> None:
+    """Exit 1 if one of these checks has failed."""
+    faults = [report["checks"][name]["fault"] for name in names if name in report["checks"]]
+    if any(faults):
+        raise CheckFailed("; ".join(filter(None, faults)) + ".")
+
+
+def hls(run: Run, overrides: Overrides = None) -> None:
+    """Write the HLS project again from the frozen network, with no training, and simulate it."""
+    from fpga_timing.pipeline import firmware, verdict
+    from fpga_timing.pipeline.folder import RunFolder
+    from fpga_timing.report import terminal, wording
+
+    with RunFolder.open(run) as folder:
+        config = firmware.reconfigure(folder, overrides or [])
+        firmware.write_hls(folder, config)
+        firmware.run_csim(folder, config)
+        found = verdict.publish(folder)
+    terminal.show(wording.csim_line(found), wording.cost_table(found), *wording.cost_lines(found))
+    _require(found, "csim", "tool limits", "budget")
+
+
+def csim(
+    run: Run,
+    vendor: Annotated[bool, typer.Option("--vendor", help="Use AMD's tool in place of g++.")] = False,
+    timeout: Timeout = None,
+) -> None:
+    """Compile and run the test bench, on the firmware as it is on disk."""
+    if vendor:
+        _vendor(run, ["csim"], timeout, force=True)
+        return
+    from fpga_timing.pipeline import firmware, verdict
+    from fpga_timing.pipeline.folder import RunFolder
+    from fpga_timing.report import terminal, wording
+
+    with RunFolder.open(run) as folder:
+        firmware.run_csim(folder, folder.config)
+        found = verdict.publish(folder)
+    terminal.show(wording.csim_line(found))
+    _require(found, "csim")
+
+
+def estimate(run: Run, overrides: Overrides = None) -> None:
+    """Estimate latency and resources by layer. With --set, try other settings; nothing is written."""
+    from fpga_timing.hls import budget
+    from fpga_timing.pipeline import firmware
+    from fpga_timing.pipeline.folder import RunFolder
+    from fpga_timing.report import terminal, wording
+
+    folder = RunFolder(run)
+    folder.check(create=False)
+    found = {"estimate": budget.fit(folder.core, firmware.overridden(folder, overrides or []).hls).summary()}
+    terminal.show(
+        wording.layer_table(found),
+        wording.cost_table(found),
+        *wording.cost_lines(found),
+        *found["estimate"]["outside"],
+    )
+    if faults := found["estimate"]["tool_faults"] + found["estimate"]["overruns"]:
+        raise CheckFailed("; ".join(faults) + ".")
+
+
+def _vendor(run: Path, steps: list[str], timeout_s: float | None, force: bool) -> None:
+    from fpga_timing.pipeline import firmware, verdict
+    from fpga_timing.pipeline.folder import RunFolder
+    from fpga_timing.report import terminal, wording
+
+    with RunFolder.open(run) as folder:
+        folder.withdraw_reports()
+        try:
+            firmware.run_vendor(folder, steps, timeout_s, force)
+        finally:
+            found = verdict.publish(folder)
+    terminal.show(*([wording.cost_table(found)] if "estimate" in found else []), *wording.vendor_lines(found))
+
+
+def synth(
+    run: Run,
+    logic: Annotated[bool, typer.Option("--logic", help="Go on to Vivado's logic synthesis.")] = False,
+    timeout: Timeout = None,
+    force: Force = False,
+) -> None:
+    """Synthesise the HLS project with AMD's tools."""
+    _vendor(run, ["synth", "vsynth"] if logic else ["synth"], timeout, force)
+
+
+def cosim(run: Run, timeout: Timeout = None, force: Force = False) -> None:
+    """Run the test bench on the RTL that AMD's tools synthesise."""
+    _vendor(run, ["cosim"], timeout, force)
+
+
+def package(run: Run, timeout: Timeout = None, force: Force = False) -> None:
+    """Export the IP core with AMD's tools. Its datasheet, C header and wiring example need none."""
+    if (run / "hls" / "DATASHEET.md").exists():
+        print(f"The datasheet is {run / 'hls' / 'DATASHEET.md'}, and the C header is timing_core.h beside it.")
+    _vendor(run, ["export"], timeout, force)
+
+
+def rtl(
+    run: Run,
+    overrides: Overrides = None,
+    rewrite: Annotated[bool, typer.Option("--rewrite", help="Write the Verilog anew, undoing edits.")] = False,
+    waves: Annotated[bool, typer.Option("--waves", help="On failure, write rtl/failure.vcd.")] = False,
+) -> None:
+    """Write the self-triggering Verilog core, simulate it with Verilator, and synthesise it with Yosys."""
+    from fpga_timing.pipeline import firmware, verdict
+    from fpga_timing.pipeline.folder import RunFolder
+    from fpga_timing.report import terminal, wording
+
+    with RunFolder.open(run) as folder:
+        firmware.run_rtl(folder, overrides or [], rewrite, waves)
+        found = verdict.publish(folder)
+    terminal.show(*wording.rtl_lines(found))
+    _require(found, "rtl")

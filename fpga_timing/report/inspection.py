@@ -1,0 +1,62 @@
+"""What `inspect` shows."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpga_timing.atomic import replacing
+from fpga_timing.errors import InputError
+from fpga_timing.report.wording import Item, Table
+
+_MARK = "fpga-timing"
+
+
+def summary(found: dict[str, Any]) -> list[Item]:
+    def number(value: float | None, form: str = ".4g") -> str:
+        return "-" if value is None else format(value, form)
+
+    period = f"{found['sample_period_ns']:g} ns" if found["sample_period_ns"] else "a period that the files do not hold"
+    scale = (
+        f" One count is {found['volts_per_count']:.4g} V, or of the files' own unit."
+        if found["volts_per_count"]
+        else ""
+    )
+    rise = "rise_ns" if found["sample_period_ns"] else "rise_samples"
+    rows = [
+        [
+            str(index) if own["name"] == str(index) else f"{index} ({own['name']})",
+            f"{own['polarity']:+d}" if own["has_pulses"] else "no pulses",
+            number(own["baseline_counts"], ".0f"),
+            number(own["noise_counts"]),
+            number(own["amplitude_counts"], ".0f"),
+            number(own[rise], ".3g"),
+            f"{own['clipped_share']:.1%}",
+        ]
+        for index, own in enumerate(found["by_channel"])
+    ]
+    header = ["channel", "polarity", "baseline", "noise", "height", rise.replace("_", ", "), "clipped"]
+    return [
+        f"{found['format']}, {found['files']} file(s): {found['events']:,} events x {found['channels']} channels x "
+        f"{found['samples']:,} samples of {period}.{scale}",
+        Table(f"The first {found['surveyed_events']:,} events, in counts", header, rows),
+    ]
+
+
+def save_plot(path: Path, found: dict[str, Any], waveforms: np.ndarray) -> None:
+    from matplotlib.figure import Figure
+
+    if path.suffix.lower() != ".png" or (
+        path.exists() and f"Software\0{_MARK}".encode() not in path.read_bytes()[:200]
+    ):
+        raise InputError(f"the plot cannot be written to {path}.", "Give a name that ends in .png, and is not in use.")
+    shown = found["by_channel"][:16]
+    figure = Figure(figsize=(9, 1 + 1.7 * len(shown)), layout="constrained")
+    axes = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+    time = np.arange(found["samples"]) * (found["sample_period_ns"] or 1)
+    for channel, (ax, own) in enumerate(zip(axes, shown, strict=True)):
+        ax.plot(time, waveforms[:20, channel].T, lw=0.6)
+        ax.set_ylabel(f"{own['name']}, counts", parse_math=False)
+    axes[-1].set_xlabel("time, ns" if found["sample_period_ns"] else "sample")
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100, metadata={"Software": _MARK})

@@ -1,0 +1,51 @@
+"""What a recording holds, for `inspect` and `init`."""
+
+from typing import Any
+
+import numpy as np
+
+from fpga_timing.waveforms.readers.source import CHUNK_SAMPLES
+from fpga_timing.waveforms.recording import Recording
+from fpga_timing.waveforms.survey import survey
+
+_SURVEYED_EVENTS = 5000
+
+
+def first_waveforms(recording: Recording) -> np.ndarray:
+    events, channels, samples = recording.shape
+    count = min(events, _SURVEYED_EVENTS, max(1, 4 * CHUNK_SAMPLES // (channels * samples)))
+    return recording.take(np.arange(count))["waveforms"]
+
+
+def describe(recording: Recording, waveforms: np.ndarray) -> dict[str, Any]:
+    """The pulses' properties are those of `waveforms`, the first events."""
+    events, channels, samples = recording.shape
+    period_ns, details = recording.sample_period_ns, []
+    for channel, index in enumerate(recording.chosen):
+        found = survey(waveforms[:, channel])
+        rise = found.rise_samples if found.has_pulses else None
+        details.append(
+            {
+                "name": recording.channel_names[index],
+                "has_pulses": found.has_pulses,
+                "polarity": found.polarity,
+                "baseline_counts": found.baseline_counts,
+                "noise_counts": found.noise_counts,
+                "amplitude_counts": float(np.median(found.amplitudes)) if found.has_pulses else None,
+                "rise_samples": rise,
+                "rise_ns": rise and period_ns and rise * period_ns,
+                "pulse_share": found.pulse_share,
+                "clipped_share": found.clipped_share,
+            }
+        )
+    return {
+        "format": ", ".join(dict.fromkeys(source.format for source in recording.sources)),
+        "files": len(recording.sources),
+        "events": events,
+        "channels": channels,
+        "samples": samples,
+        "sample_period_ns": period_ns,
+        "volts_per_count": recording.volts_per_count,
+        "surveyed_events": len(waveforms),
+        "by_channel": details,
+    }

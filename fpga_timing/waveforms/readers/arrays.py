@@ -1,0 +1,144 @@
+"""Named arrays, as in .npz and HDF5 files: which of them are the waveforms, and which axis is which."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from fpga_timing.config import each
+from fpga_timing.errors import InputError
+from fpga_timing.waveforms.events import PER_CHANNEL
+from fpga_timing.waveforms.readers.source import Opening, Source, natural, warn
+
+MIN_SAMPLES = 16
+"""An axis shorter than this is not taken for time."""
+_AXES = ("events", "channels", "samples")
+
+
+@dataclass(frozen=True)
+class Array:
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    part: Callable[[tuple[slice, ...]], np.ndarray]
+
+
+def _smoothest(file: Path, array: Array, axes: list[int]) -> int:
+    """Which of two axes is time: a waveform changes less from sample to sample than from event to event."""
+    corner = tuple(slice(0, 2048 if axis in axes else 1) for axis in range(len(array.shape)))
+    values = np.nan_to_num(array.part(corner).astype(float))
+    first, second = (
+        float(np.square(np.diff(values, axis=axis)).mean()) if array.shape[axis] > 1 else np.inf for axis in axes
+    )
+    if min(first, second) > max(first, second) / 1.5:
+        raise InputError(
+            f"it is not clear which axis of the {' x '.join(map(str, array.shape))} array in {file} is time.",
+            "Name the axes in their order, as with data.axes: [events, channels, samples].",
+        )
+    return axes[first > second]
+
+
+def axes_of(file: Path, array: Array, given: Sequence[str] | None, trusted: bool = False) -> list[str]:
+    """A `trusted` array is in our own order, unless its shape rules that out."""
+    shape = array.shape
+    if given:
+        if len(given) != len(shape) or len(set(given)) != len(given) or "samples" not in given:
+            raise InputError(
+                f"data.axes is {given}, but the array in {file} has shape {shape}.", "Name each axis once."
+            )
+        return list(given)
+    if len(shape) == 1:
+        return ["samples"]
+    if (
+        len(shape) == 3
+        and shape[2] >= MIN_SAMPLES
+        and shape[1] <= (max(128, shape[0]) if trusted else 64)
+        and (trusted or shape[1] <= max(shape[0], 8))
+    ):
+        return list(_AXES)
+    names, others = ["events"] * len(shape), list(range(len(shape)))
+    if len(shape) == 3:
+        names[others.pop(int(np.argmin(shape)))] = "channels"
+    long_enough = [axis for axis in others if shape[axis] >= MIN_SAMPLES]
+    names[long_enough[0] if len(long_enough) == 1 else _smoothest(file, array, others)] = "samples"
+    if names != ["events", "samples"] and names != list(_AXES):
+        warn(f"the axes of {file} are taken to be {' x '.join(names)}; data.axes sets them.")
+    return names
+
+
+def events_of(array: Array, axes: list[str], start: int, stop: int) -> np.ndarray:
+    values = array.part(tuple(slice(start, stop) if axis == "events" else slice(None) for axis in axes))
+    order = [*axes, *(axis for axis in _AXES if axis not in axes)]
+    return values.reshape(values.shape + (1,) * (3 - values.ndim)).transpose([order.index(axis) for axis in _AXES])
+
+
+def _waveform_names(opening: Opening, arrays: Mapping[str, Array]) -> list[str]:
+    listing = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:12]) or "nothing"
+    if opening.options.key is not None:
+        names = [name.lstrip("/") for name in each(opening.options.key, 1)]
+    elif own := [name for name in arrays if name.lower() == "waveforms"]:
+        names = own[:1]
+    else:
+        large = {n: a for n, a in arrays.items() if a.shape and max(a.shape) >= MIN_SAMPLES and n not in PER_CHANNEL}
+        most = max((len(array.shape) for array in large.values()), default=0)
+        names = sorted((n for n, a in large.items() if len(a.shape) == most and "time" not in n.lower()), key=natural)
+        # Several arrays are channels only if they are named alike, as ch0 and ch1 are.
+        if len({tuple(natural(name)[::2]) for name in names}) > 1 or (most == 3 and len(names) > 1):
+            names = []
+    if not names or any(name not in arrays for name in names) or len({arrays[name].shape for name in names}) > 1:
+        raise InputError(
+            f"the waveforms were not found in {opening.file}, which holds {listing}.",
+            "Name their array, or one of the same shape for each channel, with data.key.",
+        )
+    return names
+
+
+def source_of(opening: Opening, kind: str, arrays: Mapping[str, Array], truncated: bool = False) -> Source:
+    file, names = opening.file, _waveform_names(opening, arrays)
+    first = arrays[names[0]]
+    if (
+        any(arrays[name].dtype.kind not in "iuf" for name in names)
+        or not 1 <= len(first.shape) <= 3
+        or 0 in first.shape
+    ):
+        raise InputError(
+            f"`{names[0]}` in {file} is {first.dtype} with shape {first.shape}.",
+            "Give numbers, as events x channels x samples.",
+        )
+    axes = axes_of(file, first, opening.options.axes, trusted=names == ["waveforms"])
+    sizes = dict.fromkeys(_AXES, 1) | dict(zip(axes, first.shape, strict=True))
+    lowered = {name.lower().rpartition("/")[2]: array for name, array in arrays.items()}
+
+    def scalar(name: str) -> float | None:
+        if name not in lowered:
+            return None
+        if lowered[name].dtype.kind not in "iuf" or np.prod(lowered[name].shape) != 1:
+            raise InputError(f"`{name}` in {file} is not one number.", "Save it as one.")
+        return float(lowered[name].part((slice(None),) * len(lowered[name].shape)).item())
+
+    extras = {name: lowered[name] for name in PER_CHANNEL if name in lowered and len(lowered[name].shape) > 1}
+    for name, array in extras.items():
+        if array.shape != (sizes["events"], sizes["channels"] * len(names)) or array.dtype.kind not in "biuf":
+            raise InputError(
+                f"`{name}` in {file} is {array.dtype} with shape {array.shape}.", "Give events x channels."
+            )
+    volts_per_count = scalar("volts_per_count")
+    return Source(
+        file,
+        kind,
+        sizes["events"],
+        sizes["channels"] * len(names),
+        sizes["samples"],
+        lambda start, stop: np.concatenate([events_of(arrays[name], axes, start, stop) for name in names], axis=1),
+        unit="counts" if volts_per_count or first.dtype.kind != "f" else None,
+        sample_period_ns=scalar("sample_period_ns"),
+        volts_per_count=volts_per_count,
+        names=tuple(names) if len(names) > 1 and sizes["channels"] == 1 else (),
+        extras={name: partial(_rows, array) for name, array in extras.items()},
+        truncated=truncated,
+    )
+
+
+def _rows(array: Array, start: int, stop: int) -> np.ndarray:
+    return array.part((slice(start, stop), slice(None)))

@@ -1,0 +1,51 @@
+"""LeCroy's binary .trc, single and sequence. `lecroyscope` parses the header."""
+
+import math
+
+import numpy as np
+
+from fpga_timing.waveforms.readers.source import Opening, Source, damage_reported, records
+
+_BEFORE_DATA = ("wave_descriptor", "user_text", "res_desc1", "trig_time_array", "ris_time_array", "res_array1")
+
+
+def read(opening: Opening) -> Source | None:
+    start = opening.head.find(b"WAVEDESC", 0, 64)
+    if start < 0:
+        return None
+    from lecroyscope.reading.file import read as read_header
+
+    with damage_reported(opening.file):
+        header = read_header(opening.head, header_only=True)[0]
+        order = ">" if header["comm_order"] == 0 else "<"
+        code = np.dtype(order + {0: "i1", 1: "i2"}[header["comm_type"]])
+        segments, total = max(header["subarray_count"], 1), header["wave_array_count"]
+        gain, zero = header["vertical_gain"], header["vertical_offset"]
+        offset = start + sum(header[block] for block in _BEFORE_DATA)
+        spare = opening.size - offset - total * code.itemsize
+        if (
+            total <= 0
+            or total % segments
+            or total * code.itemsize != header["wave_array1"]
+            or spare > 2 + header["wave_array2"]
+        ):
+            raise ValueError("the sizes in its header disagree")
+        if start >= 11 and opening.head[start - 11 : start - 9] == b"#9":  # the length of all that follows
+            claimed = offset - start + header["wave_array1"] + header["wave_array2"]
+            if int(opening.head[start - 9 : start]) != claimed and opening.size > offset:
+                raise ValueError("the sizes in its header disagree")
+        if header["trig_time_array"] not in (0, 16 * segments) or not (math.isfinite(gain + zero) and gain > 0):
+            raise ValueError("its header has impossible values")
+        layout = np.dtype([("codes", code, (1, total // segments))])
+    return Source(
+        opening.file,
+        "LeCroy .trc",
+        min(segments, max(opening.size - offset, 0) // layout.itemsize),
+        1,
+        total // segments,
+        lambda first, stop: records(opening.file, layout, offset, first, stop)["codes"] * gain - zero,
+        unit="volts",
+        sample_period_ns=float(f"{1e9 * header['horiz_interval']:.6g}"),
+        names=(f"C{header['wave_source'] + 1}",),
+        truncated=spare < 0,
+    )

@@ -1,0 +1,97 @@
+"""NumPy's .npy and .npz. `np.load` would read a whole array, so only its header parser is used."""
+
+import math
+import zipfile
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from fpga_timing.errors import InputError
+from fpga_timing.waveforms.readers.arrays import Array, source_of
+from fpga_timing.waveforms.readers.source import Opening, Source, damage_reported
+
+MAX_WHOLE_BYTES = 1 << 31
+"""An .npz array whose events are not its first axis has to be unpacked whole."""
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    formats = np.lib.format
+    return (formats.read_array_header_1_0 if formats.read_magic(stream) == (1, 0) else formats.read_array_header_2_0)(
+        stream
+    )
+
+
+def _npy(opening: Opening) -> Source:
+    file = opening.file
+    with file.open("rb") as stream:
+        shape, fortran, dtype = _header(stream)
+        offset = stream.tell()
+    missing = offset + math.prod(shape) * dtype.itemsize - opening.size
+    if missing < 0 or (missing and (fortran or len(shape) < 2)):
+        raise ValueError(f"its size does not fit the shape {shape}")
+    if missing:
+        shape = ((opening.size - offset) // (math.prod(shape[1:]) * dtype.itemsize), *shape[1:])
+
+    def part(index: tuple[slice, ...]) -> np.ndarray:
+        return np.array(np.memmap(file, dtype, "r", offset, shape, "F" if fortran else "C")[index])
+
+    source = source_of(opening, "NumPy .npy", {"waveforms": Array(shape, dtype, part)}, truncated=missing > 0)
+    if missing and source.events != shape[0]:
+        raise ValueError("a part of every event is missing")
+    return source
+
+
+@lru_cache(maxsize=128)
+def _member(opening: Opening, name: str) -> IO[bytes]:
+    """A packed array can only be read from its start, so those in use stay open where they are."""
+    with zipfile.ZipFile(opening.file) as archive:
+        return archive.open(name)
+
+
+def _packed(file: Path, name: str, size: int, open_member: Callable[[], IO[bytes]]) -> Array:
+    shape, fortran, dtype = _header(open_member())
+    offset, row_bytes = open_member().tell(), math.prod(shape[1:]) * dtype.itemsize
+    if not dtype.hasobject and offset + math.prod(shape) * dtype.itemsize != size:
+        raise ValueError(f"the size of {name} does not fit its shape {shape}")
+
+    @cache
+    def whole() -> np.ndarray:
+        if size > MAX_WHOLE_BYTES:
+            raise InputError(
+                f"{name} in {file} is too large to unpack whole.", "Save it with events first, or as .npy."
+            )
+        open_member().seek(offset)
+        return np.frombuffer(open_member().read(), dtype).reshape(shape, order="F" if fortran else "C")
+
+    def part(index: tuple[slice, ...]) -> np.ndarray:
+        with damage_reported(file):
+            if fortran or not shape or index[0] == slice(None) or any(rest.start for rest in index[1:]):
+                return whole()[index]
+            start, stop, _ = index[0].indices(shape[0])
+            open_member().seek(offset + start * row_bytes)
+            rows = np.frombuffer(open_member().read((stop - start) * row_bytes), dtype)
+            return rows.reshape(stop - start, *shape[1:])[(slice(None), *index[1:])]
+
+    return Array(shape, dtype, part)
+
+
+def _npz(opening: Opening) -> Source | None:
+    with zipfile.ZipFile(opening.file) as archive:
+        members = [
+            (member.filename, member.file_size) for member in archive.infolist() if member.filename.endswith(".npy")
+        ]
+    arrays = {
+        name.removesuffix(".npy"): _packed(opening.file, name, size, partial(_member, opening, name))
+        for name, size in members
+    }
+    return source_of(opening, "NumPy .npz", arrays) if arrays else None
+
+
+def read(opening: Opening) -> Source | None:
+    with damage_reported(opening.file):
+        if opening.head.startswith(b"\x93NUMPY"):
+            return _npy(opening)
+        return _npz(opening) if opening.head.startswith(b"PK\x03\x04") else None

@@ -1,0 +1,92 @@
+"""The binary files of CAEN's WaveDump and WaveDump2. They have no signature, only headers that repeat."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fpga_timing.config import MAX_CHANNELS, MAX_RECORD_SAMPLES
+from fpga_timing.waveforms.readers.source import Opening, Source, in_chunks, records, require_equal
+
+_HEADER = [(name, "<u4") for name in ("bytes", "board", "pattern", "channel", "number", "time_tag")]
+_HEADER_2 = [("number", "<u4"), ("timestamp", "<u8"), ("length", "<u4"), ("period_ns", "<u8")]
+_X742_LENGTHS = (136, 256, 520, 1024)
+_MIN_SAMPLES = 8
+
+
+def _sample_type(payload: bytes) -> str:
+    """The DT5742 and its kin write floats. Two counts of 14 bits, read as one float, are below 2."""
+    with np.errstate(invalid="ignore"):
+        floats = np.frombuffer(payload, "<f4", len(payload) // 4)
+        return "<f4" if np.mean((floats >= 2) & (floats < 8192)) > 0.5 else "<u2"
+
+
+def _source(
+    opening: Opening, kind: str, header: Sequence[Any], samples: Any, fixed: tuple[str, ...], **more: Any
+) -> Source | None:
+    """None unless the second header, as far as the file has it, repeats the `fixed` fields of the first."""
+    file, head, layout = opening.file, np.dtype(list(header)), np.dtype([*header, ("samples", *samples)])
+    events, rest = divmod(opening.size, layout.itemsize)
+    first = np.frombuffer(opening.head, head, 1)[0] if header else {}
+    if header:
+        with file.open("rb") as stream:
+            stream.seek(layout.itemsize)
+            second = stream.read(head.itemsize)
+        # What the file lacks of it is filled in from the first.
+        repeated = np.frombuffer(second + opening.head[len(second) : head.itemsize], head)[0]
+        if not events or any(repeated[name] != first[name] for name in fixed):
+            return None
+
+    def load(start: int, stop: int) -> np.ndarray:
+        found = records(file, layout, 0, start, stop)
+        for name in fixed:
+            require_equal(file, found[name], first[name], start, f"header ({name})")
+        return found["samples"]
+
+    def numbers() -> np.ndarray:
+        return in_chunks(lambda start, stop: records(file, layout, 0, start, stop)["number"], events, layout.itemsize)
+
+    channels, length = samples[1]
+    return Source(
+        file, kind, events, channels, length, load, numbers=numbers if header else None, truncated=rest > 0, **more
+    )
+
+
+def _wavedump(opening: Opening) -> Source | None:
+    first = np.frombuffer(opening.head, _HEADER, 1)[0]
+    payload = int(first["bytes"]) - 24
+    if not (2 * _MIN_SAMPLES <= payload <= 4 * MAX_RECORD_SAMPLES) or first["channel"] > 255 or first["board"] > 0xFFFF:
+        return None
+    kind = _sample_type(opening.head[24 : 24 + payload])
+    length, odd = divmod(payload, np.dtype(kind).itemsize)
+    header = list(_HEADER)
+    if kind == "<f4" and length - 2 in _X742_LENGTHS:  # later versions add two words
+        header, length = [*header, ("dc_offset", "<u4"), ("first_cell", "<u4")], length - 2
+    more = {"unit": "counts", "names": (f"ch{first['channel']}",)}
+    return None if odd else _source(opening, "WaveDump", header, (kind, (1, length)), ("bytes", "channel"), **more)
+
+
+def _wavedump_2(opening: Opening) -> Source | None:
+    all_channels = [*_HEADER_2, ("channels", "<u4")]
+    first = np.frombuffer(opening.head, all_channels, 1)[0]
+    if not (_MIN_SAMPLES <= first["length"] <= MAX_RECORD_SAMPLES and 0 < first["period_ns"] <= 1e6):
+        return None
+    # A file for each channel has no count of channels; its first sample stands there.
+    header, channels = (
+        (all_channels, int(first["channels"])) if 0 < first["channels"] <= MAX_CHANNELS else (_HEADER_2, 1)
+    )
+    if 4 * channels * int(first["length"]) > min(opening.size, 1 << 30):
+        return None
+    fixed = tuple(name for name, _ in header[2:])
+    samples = ("<f4", (channels, int(first["length"])))
+    return _source(opening, "WaveDump2", header, samples, fixed, unit=None, sample_period_ns=float(first["period_ns"]))
+
+
+def read(opening: Opening) -> Source | None:
+    if opening.size < 24 + 2 * _MIN_SAMPLES:
+        return None
+    source = _wavedump(opening) or _wavedump_2(opening)
+    if source or not opening.options.record_samples:
+        return source
+    samples = (_sample_type(opening.head), (1, opening.options.record_samples))
+    return _source(opening, "WaveDump without headers", [], samples, (), unit="counts")

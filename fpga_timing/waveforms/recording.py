@@ -1,0 +1,202 @@
+"""Events on disk, in any of the formats and over any number of files, read a chunk at a time."""
+
+import glob
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpga_timing.config import Data, each
+from fpga_timing.config_file import validated
+from fpga_timing.errors import InputError
+from fpga_timing.waveforms.events import MAX_COUNTS, PER_CHANNEL, Events, require_finite, same_period
+from fpga_timing.waveforms.matching import Stretch, match
+from fpga_timing.waveforms.readers import read_file
+from fpga_timing.waveforms.readers.source import CHUNK_SAMPLES, Source, Spool, check_size, natural, warn
+
+PEAK_COUNTS = 1 << 14
+"""Volts become counts by the power of two that brings the first events' peak just below this."""
+
+Arrays = dict[str, Any]
+"""The arrays of `Events`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    name: str
+    stretches: list[Stretch]
+    channel_names: list[str]
+    chosen: list[int]
+    sample_period_ns: float | None
+    volts_per_count: float | None
+    in_volts: bool
+
+    @property
+    def sources(self) -> list[Source]:
+        return [source for stretch in self.stretches for source in stretch.sources]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return sum(stretch.events for stretch in self.stretches), len(self.chosen), self.stretches[0].sources[0].samples
+
+    def chunks(self) -> Iterator[Arrays]:
+        extras = [name for name in PER_CHANNEL if all(name in source.extras for source in self.sources)]
+        size = max(1, CHUNK_SAMPLES // (len(self.channel_names) * self.shape[2]))
+        for stretch in self.stretches:
+            for start in range(0, stretch.events, size):
+                stop = min(start + size, stretch.events)
+                parts = zip(stretch.sources, stretch.load(start, stop), strict=True)
+                arrays = {"waveforms": [self._counts(source, values, start) for source, values in parts]}
+                arrays |= {name: stretch.load(start, stop, name) for name in extras}
+                yield {name: np.concatenate(own, axis=1)[:, self.chosen] for name, own in arrays.items()}
+
+    def _counts(self, source: Source, values: np.ndarray, first_event: int) -> np.ndarray:
+        require_finite(values, first_event, str(source.file))
+        own_step = 1.0 if self.in_volts and source.unit != "counts" else source.volts_per_count
+        if own_step and self.volts_per_count and own_step != self.volts_per_count:
+            values = values * (own_step / self.volts_per_count)
+        if values.dtype.kind != "f" and values.itemsize <= 2:
+            return values
+        if max(float(values.max()), -float(values.min())) > MAX_COUNTS:
+            raise InputError(
+                f"{source.file} has values that are more than 2**24 counts, from event {first_event} on.",
+                "Is it damaged, or in other units than the rest? data.volts_per_count sets the scale.",
+            )
+        return (np.rint(values) if values.dtype.kind == "f" else values).astype(np.int32)
+
+    def events(self, arrays: Arrays) -> Events:
+        if self.sample_period_ns is None:
+            raise InputError(f"{self.name} does not hold the sample period.", "Give it as data.sample_period_ns.")
+        return Events(sample_period_ns=self.sample_period_ns, volts_per_count=self.volts_per_count, **arrays)
+
+    def take(self, index: np.ndarray) -> Arrays:
+        """These events, given in rising order, in one pass over the files."""
+        parts, done = [], 0
+        for chunk in self.chunks():
+            size = len(chunk["waveforms"])
+            own = index[np.searchsorted(index, done) : np.searchsorted(index, done + size)] - done
+            parts.append({name: array[own] for name, array in chunk.items()})
+            if (done := done + size) > index[-1] and done < self.shape[0] * 0.9:
+                break  # near the end, read on: a packed file's checksum is only then compared
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _sources(options: Data) -> list[Source]:
+    sources, spool, seen = [], Spool(), set()
+    for name in each(options.path or [], 1):
+        named = Path(name).expanduser()
+        matches = [named] if named.exists() else sorted(map(Path, glob.glob(str(named), recursive=True)), key=natural)  # noqa: PTH207
+        if not matches:
+            raise InputError(
+                f"there is no data file {name}.", "Check the path; in a config it is relative to the config."
+            )
+        files = [file for path in matches for file in (_listing(path) if path.is_dir() else [path])]
+        for file in files:
+            if file.resolve() in seen:
+                raise InputError(
+                    f"{file} is given twice.", "Its events would be both trained and tested on; give it once."
+                )
+            seen.add(file.resolve())
+            if not file.is_file():
+                raise InputError(f"{file} is not a regular file.", "Save the data to one.")
+            if source := read_file(file, options, spool):
+                sources.append(source)
+            elif file != named:
+                warn(f"{file} is left out: it is in no known format.")
+            else:
+                raise InputError(
+                    f"{file} is empty, damaged, or in no known format.",
+                    "For WaveDump files without headers, give data.record_samples. docs/formats.md lists the formats.",
+                )
+    if not sources:
+        raise InputError(
+            f"no waveforms were found in {options.path}.",
+            "For WaveDump files without headers, give data.record_samples. docs/formats.md lists the formats.",
+        )
+    return sources
+
+
+def _listing(folder: Path) -> list[Path]:
+    """A folder's files or, if it has none, those of its folders."""
+    entries = sorted((entry for entry in folder.iterdir() if not entry.name.startswith(".")), key=natural)
+    return [entry for entry in entries if entry.is_file()] or [
+        f for e in entries if e.is_dir() and not e.is_symlink() for f in _listing(e)
+    ]
+
+
+def _period_ns(sources: list[Source], given: float | None) -> float | None:
+    known = [(source.sample_period_ns, source.file) for source in sources if source.sample_period_ns]
+    for period, file in known:
+        if not same_period(period, known[0][0]):
+            raise InputError(
+                f"{file} has a sample period of {period:g} ns, and {known[0][1]} of {known[0][0]:g} ns.",
+                "Give files of one setting.",
+            )
+    if given and known and not same_period(given, known[0][0]):
+        warn(f"the sample period is taken as {given:g} ns, though {known[0][1]} says {known[0][0]:g} ns.")
+    return given or (known[0][0] if known else None)
+
+
+def _scale(stretches: list[Stretch], given: float | None) -> tuple[bool, float | None]:
+    """Whether values of no stated unit are volts, and the volts for each count."""
+    sources = [source for stretch in stretches for source in stretch.sources]
+    if all(source.unit == "counts" for source in sources):
+        return False, given or min(
+            (source.volts_per_count for source in sources if source.volts_per_count), default=None
+        )
+    peak, whole, budget = 0.0, True, CHUNK_SAMPLES
+    for stretch in stretches:
+        size = sum(source.channels * source.samples for source in stretch.sources)
+        events = min(stretch.events, max(1, budget // size))
+        for source, values in zip(stretch.sources, stretch.load(0, events), strict=True):
+            require_finite(values, 0, str(source.file))
+            whole &= source.unit != "volts" and np.array_equal(values, np.rint(values))
+            peak = max(peak, float(np.abs(values.astype(float)).max()) * (source.volts_per_count or 1))
+        if (budget := budget - events * size) <= 0:
+            break
+    if whole:
+        return False, given
+    return True, given or 2.0 ** math.ceil(math.log2(max(peak, 1e-30) / PEAK_COUNTS))
+
+
+def open_recording(options: Data) -> Recording:
+    sources = _sources(options)
+    for source in sources:
+        if source.samples != sources[0].samples:
+            raise InputError(
+                f"{source.file} has {source.samples} samples a record, and {sources[0].file} {sources[0].samples}.",
+                "Give files of one setting.",
+            )
+    names, stretches = match(sources, options.files_are)
+    check_size(sources[0].file, len(names), sources[0].samples)
+    chosen = []
+    for wanted in options.channels or range(len(names)):
+        index = (
+            {name.lower(): i for i, name in enumerate(names)}.get(wanted.lower()) if isinstance(wanted, str) else wanted
+        )
+        if index is None or not 0 <= index < len(names) or index in chosen:
+            listing = ", ".join(f"{i} ({name})" for i, name in enumerate(names[:16]))
+            raise InputError(
+                f"data.channels has {wanted!r}, which is repeated or not there.", f"The channels are {listing}."
+            )
+        chosen.append(index)
+    in_volts, volts_per_count = _scale(stretches, options.volts_per_count)
+    name = ", ".join(Path(path).name for path in each(options.path or [], 1)[:4])
+    return Recording(
+        name, stretches, names, chosen, _period_ns(sources, options.sample_period_ns), volts_per_count, in_volts
+    )
+
+
+def read(paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], **options: Any) -> Events:
+    """All events of some files, folders or globs. `options` are the config's `data` keys."""
+    listed = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    plain = {
+        key: np.asarray(value).tolist() if isinstance(value, np.generic | tuple) else value
+        for key, value in options.items()
+    }
+    recording = open_recording(validated({"data": plain | {"path": listed}}, "fpga_timing.read").data)
+    return recording.events(recording.take(np.arange(recording.shape[0])))
