@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 for command in (
-    *(data.inspect, data.init, data.simulate, runs.run, data.predict, runs.report),
+    *(data.inspect, data.init, data.simulate, runs.run, data.predict, runs.report, runs.sweep),
     *(firmware.estimate, firmware.hls, firmware.csim, firmware.synth, firmware.cosim, firmware.package, firmware.rtl),
 ):
     app.command()(command)

@@ -367,6 +367,21 @@ class Study(Section):
     """Filter the data at each of these critical frequencies, train again, and compare with the CFD."""
 
 
+class Sweep(Section):
+    """The search of `fpga-timing sweep`. Its budget is that of the `hls` section."""
+
+    trials: Annotated[int, Field(ge=1, le=100_000)] = 60
+    """In all, with those of earlier calls."""
+    minutes: Positive = 15.0
+    """After which this call's search ends, and the verification begins."""
+    tolerance: NonNegative = 0.03
+    """The smallest core is chosen whose resolution is within this share of that of the config as it stands."""
+    workers: Annotated[int, Field(ge=1, le=256)] = 2
+    """Processes of the local cluster."""
+    scheduler: str | None = None
+    """Address of an existing Dask scheduler, to use in its place."""
+
+
 class Config(Section):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
     """Of the split, the first weights and the random shifts."""
@@ -383,6 +398,7 @@ class Config(Section):
     rtl: Rtl = Rtl()
     checks: Checks = Checks()
     study: Study = Study()
+    sweep: Sweep = Sweep()
 
     @model_validator(mode="after")
     def _one_value_a_layer(self) -> Self:

@@ -105,7 +105,7 @@ def spoilt(where, value):
 @pytest.mark.parametrize(
     ("waveforms", "overrides", "message"),
     [
-        (EVENTS.waveforms[:, 0, 0], [], "events x channels x samples"),
+        (EVENTS.waveforms[None], [], "events x channels x samples"),
         (EVENTS.waveforms[:, :1], [], "one channel"),
         (spoilt((7, 1, 3), np.nan), [], "NaN or infinity in event 7, channel 1, sample 3"),
         (EVENTS.waveforms[:50], [], "too few events in events.npz: 50"),

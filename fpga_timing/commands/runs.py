@@ -37,3 +37,26 @@ def report(run: Run) -> None:
         found = verdict.publish(folder)
     show_summary(found)
     raise typer.Exit(0 if found["passed"] else 1)
+
+
+def sweep(
+    config: ConfigFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="The sweep's folder [default: hls_projects/NAME-sweep].")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Search for the best resolution for the logic and latency, and verify the chosen core. Resumes."""
+    from fpga_timing.config_file import read_config
+    from fpga_timing.report.front import front_items
+    from fpga_timing.report.terminal import show, show_summary
+    from fpga_timing.sweep.run import sweep as search
+
+    folder = out or Path("hls_projects") / f"{config.stem}-sweep"
+    summary, found = search(read_config(config, overrides or []), folder)
+    show_summary(found)
+    show(
+        *front_items(summary),
+        f"Each point's config is in {folder / 'points'}, and the chosen run in {folder / 'chosen'}",
+    )
+    raise typer.Exit(0 if found["passed"] else 1)

@@ -61,6 +61,9 @@ class Core:
         hits = self.hits(self._counts(events))
         return hits.ticks * (self.tick_ps / 1e3), hits.flags
 
+    def times_samples(self, counts: np.ndarray) -> np.ndarray:
+        return self.hits(counts).ticks * self.output.step
+
     def hits(self, counts: np.ndarray) -> Hits:
         """One hit for each record of `counts`, which is events x channels x samples."""
         front = self.front_end

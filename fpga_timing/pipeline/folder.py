@@ -44,6 +44,20 @@ NEEDS: dict[str, tuple[str, ...]] = {
 """The stages in their order, each with those that it builds on."""
 
 
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system frees the lock when its process ends, however that happens."""
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(folder / ".lock", timeout=0).acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder} is in use by another fpga-timing command.", "Wait for it, or choose another --out."
+        ) from None
+    with held:
+        yield
+
+
 class RunFolder:
     """A stage counts as done only once its record is written, which happens after all its files."""
 
@@ -58,21 +72,11 @@ class RunFolder:
         """The folder, held against other processes for as long as the block lasts."""
         run = cls(path)
         run.check(create)
-        run.path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(run.path / ".lock", timeout=0)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"{path} is in use by another fpga-timing command.", "Wait for it, or choose another --out."
-            ) from None
-        try:
+        with locked(run.path):
             if not (run.path / MARKER).exists():
                 run.describe()
             run._remove_leftovers()
             yield run
-        finally:
-            lock.release()
 
     def check(self, create: bool) -> None:
         """Refuse a folder that is not ours, before anything is done."""

@@ -74,8 +74,10 @@ def require_linear(calibration: Calibration) -> None:
 
 def _fit(data: Dataset, model: Any, tuning: bool, checkpoint: Path | None, watch: Watch | None) -> History:
     trainer = Trainer(model, data.recipe, data.examples(data.train), data.examples(data.validation), tuning)
+    if watch:
+        return trainer.run(checkpoint, watch)
     with progress("quantized steps" if tuning else "float steps", trainer.steps) as advance:
-        return trainer.run(checkpoint, watch or (lambda h: advance(h.step[-1], f"loss {h.validation_loss[-1]:.3g}")))
+        return trainer.run(checkpoint, lambda h: advance(h.step[-1], f"loss {h.validation_loss[-1]:.3g}"))
 
 
 def new_model(data: Dataset) -> Any:
@@ -91,7 +93,18 @@ def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = N
     model = new_model(data)
     history = _fit(data, model, False, checkpoint, watch)
     absorb_input_gain(model, data.recipe)
-    return Calibrated(data, model, _calibration(data, _outputs(data, model, False))[0], False), history
+    return _calibrated(data, model), history
+
+
+def restored(data: Dataset, weights: list[np.ndarray]) -> Calibrated:
+    """What `train` gave, from its model's weights."""
+    model = models.build(data.config.model, data.front_end.length)
+    model.set_weights(weights)
+    return _calibrated(data, model)
+
+
+def _calibrated(data: Dataset, model: Any) -> Calibrated:
+    return Calibrated(data, model, _calibration(data, _outputs(data, model, False))[0], False)
 
 
 def train_quantized(

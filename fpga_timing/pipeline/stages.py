@@ -86,7 +86,7 @@ class Stages:
         methods = {
             "float": self._float.times,
             "quantized": learn.Calibrated(self.dataset, self._load("quantized"), calibration, True).times,
-            "fixed": lambda counts: core.hits(counts).ticks * core.output.step,
+            "fixed": core.times_samples,
         }
         for name, tuned in self.run.result("baselines")["baselines"].items():
             methods[name] = partial(baselines.times, classical.from_settings(tuned["settings"]))

@@ -15,7 +15,7 @@ from fpga_timing.config_file import validated
 from fpga_timing.errors import InputError
 from fpga_timing.waveforms.events import MAX_COUNTS, PER_CHANNEL, Events, require_finite, same_period
 from fpga_timing.waveforms.matching import Stretch, match
-from fpga_timing.waveforms.readers import read_file
+from fpga_timing.waveforms.readers import read_file, unknown_format
 from fpga_timing.waveforms.readers.source import CHUNK_SAMPLES, Source, Spool, check_size, natural, warn
 
 PEAK_COUNTS = 1 << 14
@@ -108,10 +108,7 @@ def _sources(options: Data) -> list[Source]:
             elif file != named:
                 warn(f"{file} is left out: it is in no known format.")
             else:
-                raise InputError(
-                    f"{file} is empty, damaged, or in no known format.",
-                    "For WaveDump files without headers, give data.record_samples. docs/formats.md lists the formats.",
-                )
+                raise unknown_format(file)
     if not sources:
         raise InputError(
             f"no waveforms were found in {options.path}.",

@@ -24,19 +24,15 @@ class Array:
     part: Callable[[tuple[slice, ...]], np.ndarray]
 
 
-def _smoothest(file: Path, array: Array, axes: list[int]) -> int:
-    """Which of two axes is time: a waveform changes less from sample to sample than from event to event."""
+def _time_axis(array: Array, axes: list[int]) -> int | None:
+    """Which of two axes is time, if two signs agree: along it, steps are small and the mean has a shape."""
+    if len(long_enough := [axis for axis in axes if array.shape[axis] >= MIN_SAMPLES]) < 2:
+        return long_enough[0] if long_enough else None
     corner = tuple(slice(0, 2048 if axis in axes else 1) for axis in range(len(array.shape)))
-    values = np.nan_to_num(array.part(corner).astype(float))
-    first, second = (
-        float(np.square(np.diff(values, axis=axis)).mean()) if array.shape[axis] > 1 else np.inf for axis in axes
-    )
-    if min(first, second) > max(first, second) / 1.5:
-        raise InputError(
-            f"it is not clear which axis of the {' x '.join(map(str, array.shape))} array in {file} is time.",
-            "Name the axes in their order, as with data.axes: [events, channels, samples].",
-        )
-    return axes[first > second]
+    values = np.nan_to_num(array.part(corner).astype(float)).squeeze()
+    steps = [np.square(np.diff(values, axis=axis)).mean() for axis in (0, 1)]
+    shapes = [values.mean(axis=1 - axis).var() for axis in (0, 1)]
+    return next((axes[i] for i in (0, 1) if 1.2 * steps[i] < steps[1 - i] and shapes[i] > shapes[1 - i]), None)
 
 
 def axes_of(file: Path, array: Array, given: Sequence[str] | None, trusted: bool = False) -> list[str]:
@@ -48,21 +44,23 @@ def axes_of(file: Path, array: Array, given: Sequence[str] | None, trusted: bool
                 f"data.axes is {given}, but the array in {file} has shape {shape}.", "Name each axis once."
             )
         return list(given)
-    if len(shape) == 1:
-        return ["samples"]
-    if (
-        len(shape) == 3
-        and shape[2] >= MIN_SAMPLES
-        and shape[1] <= (max(128, shape[0]) if trusted else 64)
-        and (trusted or shape[1] <= max(shape[0], 8))
-    ):
-        return list(_AXES)
+    usual = [["samples"], ["events", "samples"], list(_AXES)][len(shape) - 1]
     names, others = ["events"] * len(shape), list(range(len(shape)))
+    if len(shape) == 1 or (
+        trusted and len(shape) == 3 and shape[2] >= MIN_SAMPLES and shape[1] <= min(max(8, shape[0]), 128)
+    ):
+        return usual
     if len(shape) == 3:
-        names[others.pop(int(np.argmin(shape)))] = "channels"
-    long_enough = [axis for axis in others if shape[axis] >= MIN_SAMPLES]
-    names[long_enough[0] if len(long_enough) == 1 else _smoothest(file, array, others)] = "samples"
-    if names != ["events", "samples"] and names != list(_AXES):
+        # Of two short axes, the channels are the second.
+        names[others.pop(1 if max(shape[:2]) < MIN_SAMPLES else int(np.argmin(shape)))] = "channels"
+    time = _time_axis(array, others)
+    if time is None and names[:-1] != usual[:-1]:
+        raise InputError(
+            f"it is not clear which axis of the {' x '.join(map(str, shape))} array in {file} is time.",
+            "Name the axes in their order, as with data.axes: [events, channels, samples].",
+        )
+    names[-1 if time is None else time] = "samples"
+    if names != usual or time is None:
         warn(f"the axes of {file} are taken to be {' x '.join(names)}; data.axes sets them.")
     return names
 
@@ -77,7 +75,7 @@ def _waveform_names(opening: Opening, arrays: Mapping[str, Array]) -> list[str]:
     listing = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:12]) or "nothing"
     if opening.options.key is not None:
         names = [name.lstrip("/") for name in each(opening.options.key, 1)]
-    elif own := [name for name in arrays if name.lower() == "waveforms"]:
+    elif own := [name for name in arrays if name.lower() == "waveforms" or len(arrays) == 1]:
         names = own[:1]
     else:
         large = {n: a for n, a in arrays.items() if a.shape and max(a.shape) >= MIN_SAMPLES and n not in PER_CHANNEL}

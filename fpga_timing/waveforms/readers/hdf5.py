@@ -40,4 +40,6 @@ def read(opening: Opening) -> Source | None:
     with damage_reported(opening.file), h5py.File(opening.file) as content:
         note("", content)
         content.visititems(note)
-    return source_of(opening, "HDF5", arrays)
+    source = source_of(opening, "HDF5", arrays)
+    source.load(0, 1)  # which refuses a size that the file cannot hold
+    return source

@@ -38,7 +38,7 @@ def _npy(opening: Opening) -> Source:
     def part(index: tuple[slice, ...]) -> np.ndarray:
         return np.array(np.memmap(file, dtype, "r", offset, shape, "F" if fortran else "C")[index])
 
-    source = source_of(opening, "NumPy .npy", {"waveforms": Array(shape, dtype, part)}, truncated=missing > 0)
+    source = source_of(opening, "NumPy .npy", {"array": Array(shape, dtype, part)}, truncated=missing > 0)
     if missing and source.events != shape[0]:
         raise ValueError("a part of every event is missing")
     return source

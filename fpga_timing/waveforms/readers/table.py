@@ -39,7 +39,9 @@ def _stated(table: Table, name: str) -> float | None:
             if cell.lower().replace(" ", "") == name:
                 for candidate in (*above[place + 1 : place + 2], *below[place : place + 1]):
                     if rows.is_numbers([candidate]):
-                        return float(candidate.replace(",", "."))
+                        if not 0 < (number := float(candidate.replace(",", "."))) < np.inf:
+                            raise InputError(f"the header of {table.file} has {candidate} for {cell}.", "Mend it.")
+                        return number
     return None
 
 
@@ -71,7 +73,7 @@ def _by_columns(opening: Opening, table: Table, values: Spooled, labels: list[st
             "Rows are missing or added. Export it again.",
         )
     period = period_ns(file, head[:length, times[0]], labels[times[0]]) if times else None
-    if period is None and (increment := _stated(table, "increment") or _stated(table, "sampleinterval")):
+    if increment := _stated(table, "increment") or (not period and _stated(table, "sampleinterval")):
         period = float(f"{1e9 * increment:.6g}")
     unit, scales = _unit([labels[i] for i in channels])
 

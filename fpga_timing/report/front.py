@@ -1,0 +1,80 @@
+"""A sweep's Pareto front as a table, a CSV file and a plot."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+from fpga_timing.atomic import replacing
+from fpga_timing.report.wording import Item, Table
+
+_COLUMNS = (
+    "trial",
+    "label",
+    "resolution_ps",
+    "multiplications",
+    "lut",
+    "ff",
+    "dsp",
+    "bram_18k",
+    "latency_ns",
+    "within_budget",
+    "config",
+)
+
+
+def _front(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    by_trial = {point["trial"]: point for point in summary["points"]}
+    return [by_trial[trial] for trial in summary["front"]]
+
+
+def front_csv(summary: dict[str, Any]) -> str:
+    writer = csv.DictWriter(text := io.StringIO(), _COLUMNS, extrasaction="ignore")
+    writer.writeheader()
+    writer.writerows(_front(summary))
+    return text.getvalue()
+
+
+def front_items(summary: dict[str, Any]) -> list[Item]:
+    shown = _front(summary)
+    shown += [point for point in summary["points"] if point["is_reference"] and point not in shown]
+    rows = [
+        [
+            f"{p['trial']}{'*' * (p['trial'] == summary['chosen'])}",
+            p["label"] + " (over budget)" * (not p["within_budget"]),
+        ]
+        + [f"{p['resolution_ps']:.1f}", *(f"{p[key]:,.0f}" for key in ("multiplications", "lut", "dsp", "latency_ns"))]
+        for p in shown
+    ]
+    title = f"The Pareto front of {summary['trials']} trials, and the reference; * is the chosen one"
+    return [
+        Table(title, ["trial", "network", "ps", "products", "LUT", "DSP", "ns"], rows),
+        f"ps is √(std x robust) on validation events, where the tuned CFD has {summary['cfd_ps']:.1f}. "
+        "LUT, DSP and ns are estimated.",
+    ]
+
+
+def save_front_plot(path: Path, summary: dict[str, Any]) -> None:
+    from fpga_timing.report.plots import COLOURS, panels
+
+    labels = {"multiplications": "multiplications", "lut": "estimated LUT", "latency_ns": "estimated latency, ns"}
+    figure, axes = panels(*((label, "ps, on validation events") for label in labels.values()))
+    points = summary["points"]
+    groups: list[tuple[list[dict[str, Any]], dict[str, Any]]] = [
+        (points, {"label": "trials", "color": "#c4c4c4", "s": 14}),
+        (_front(summary), {"label": "Pareto front", "color": COLOURS["fixed"], "s": 20}),
+        ([p for p in points if p["is_reference"]], {"label": "the config as it stands", "color": "k", "marker": "s"}),
+        (
+            [p for p in points if p["trial"] == summary["chosen"]],
+            {"label": "chosen", "color": COLOURS["led"], "marker": "*", "s": 150},
+        ),
+    ]
+    for ax, key in zip(axes, labels, strict=True):
+        for group, style in groups:
+            ax.scatter([p[key] for p in group], [p["resolution_ps"] for p in group], **style)
+        ax.axhline(summary["cfd_ps"], color=COLOURS["cfd"], label="tuned CFD")
+        ax.set_xscale("log")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100)

@@ -1,0 +1,57 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import save_events, simulated
+
+PACKAGE = Path(__file__).parent.parent / "fpga_timing"
+MAY_IMPORT = {
+    "timing": set(),
+    "waveforms": {"timing"},
+    "fixed": {"waveforms"},
+    "training": {"timing", "waveforms", "fixed"},
+    "hls": {"fixed"},
+    "rtl": {"fixed"},
+    "report": {"timing", "fixed"},
+    "pipeline": {"timing", "waveforms", "fixed", "training", "hls", "rtl", "report"},
+    "sweep": {"timing", "hls", "report", "pipeline"},
+    "commands": {"waveforms", "hls", "report", "pipeline", "sweep"},
+}
+OWNERS = {
+    **dict.fromkeys(("tensorflow", "keras", "qkeras"), "training"),
+    **dict.fromkeys(("optuna", "distributed"), "sweep"),
+    **dict.fromkeys(("h5py", "uproot", "lecroyscope"), "waveforms"),
+    **{"hls4ml": "hls", "alkaid": "rtl", "matplotlib": "report", "pickle": None},
+}
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_follow_the_arrows():
+    assert {folder.parent.name for folder in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
+    for file in PACKAGE.rglob("*.py"):
+        part = file.relative_to(PACKAGE).parts[0]
+        # The modules at the top are for all to use, apart from the two ways in.
+        allowed = {"cli.py": {"commands"}, "__init__.py": {"fixed", "waveforms"}}.get(part, MAY_IMPORT.get(part, set()))
+        for top, *rest in imports(file):
+            assert OWNERS.get(top, part) == part, f"{file} imports {top}"
+            if top == "fpga_timing" and rest[0] in MAY_IMPORT:
+                assert rest[0] in {part, *allowed}, f"{file} imports {rest[0]}"
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["inspect", "events.npz"], ["init", "events.npz"]])
+def test_light_commands_import_nothing_heavy(arguments, tmp_path):
+    save_events(tmp_path / "events.npz", simulated())
+    command = [sys.executable, "-X", "importtime", "-m", "fpga_timing", *arguments]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "typer" in imported and not imported & {*OWNERS, "scipy"} - {"pickle"}
