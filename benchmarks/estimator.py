@@ -208,7 +208,7 @@ def error_table(results: list[Outcome]) -> str:
             if group:
                 median, tail = 100 * np.percentile([o.error for o in group], [50, 90])
                 holds = 100 * np.mean([o.low <= o.reported <= o.high for o in group])
-                figures = f"{len(group)} | {median:.1f} % | {tail:.0f} % | {holds:.0f} %"
+                figures = f"{len(group)} | {median:.1f} % | {tail:.1f} % | {holds:.0f} %"
                 lines.append(f"| {'sweep' if sweep else 'project'} | {name} | {figures} |")
     return "\n".join(lines)
 

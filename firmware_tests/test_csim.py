@@ -2,6 +2,7 @@ import itertools
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pytest
 from helpers import cli, front_end, frozen_run, random_core, report_of
@@ -22,17 +23,13 @@ def built(folder, core, **hls):
     ("backend", "io_type", "strategy"),
     list(itertools.product(["Vivado", "Vitis"], ["io_parallel", "io_stream"], ["Latency", "Resource"])),
 )
-def test_a_cnn_is_bit_exact(backend, io_type, strategy, tmp_path):
-    """Odd lengths (21, 11), biases, saturation, and a front end of each kind."""
-    front = front_end(triggered=backend == "Vitis", baseline_samples=16 * (strategy == "Resource"))
-    built(
-        tmp_path,
-        random_core("cnn", front),
-        backend=backend,
-        io_type=io_type,
-        strategy=strategy,
-        reuse_factor=4,
-    )
+def test_a_trained_cnn_is_bit_exact(backend, io_type, strategy, finished, tmp_path):
+    """With odd lengths (27, 7), trained biases, and a front end of each kind."""
+    core = storage.load(finished / "run")
+    assert all(layer.bias.any() for layer in core.layers)
+    kind = {"triggered": backend == "Vitis", "baseline_samples": 16 * (strategy == "Resource")}
+    core = replace(core, front_end=replace(core.front_end, channels=front_end().channels, **kind))
+    built(tmp_path, core, backend=backend, io_type=io_type, strategy=strategy, reuse_factor=4)
 
 
 @pytest.mark.parametrize(
@@ -40,10 +37,11 @@ def test_a_cnn_is_bit_exact(backend, io_type, strategy, tmp_path):
     [
         ("lstm", "Vitis", "io_stream", "Resource", "axi"),
         ("lstm", "Vivado", "io_parallel", "Latency", "network"),
+        ("cnn", "Vitis", "io_stream", "Latency", "axi"),
         ("fc", "Vitis", "io_stream", "Resource", "network"),
     ],
 )
-def test_the_other_models_are_bit_exact(kind, backend, io_type, strategy, top, tmp_path):
+def test_random_networks_that_saturate_are_bit_exact(kind, backend, io_type, strategy, top, tmp_path):
     built(
         tmp_path,
         random_core(kind),

@@ -106,7 +106,8 @@ def test_the_frozen_network_is_the_qkeras_model(model, recipe, tmp_path):
     data = prepare(config, simulated(), "")
     trained = learn.train(data)[0]
     quantized, formats, _ = learn.train_quantized(data, trained.model)
-    core, sections = learn.freeze(data, quantized, formats)
+    quantized.save(tmp_path / "quantized.keras")
+    core, sections = learn.freeze(data, keras.models.load_model(tmp_path / "quantized.keras"), formats)
     counts, front = data.test.events.waveforms, core.front_end
     windows = front.windows(counts)[0]
     x = front.real_inputs(windows).reshape(-1, 21, 1).astype("f")
@@ -134,3 +135,16 @@ def test_geometry_that_changes_from_event_to_event_is_learnt():
     errors = learn.train(data)[0].times(test.events.waveforms) - test.events.true_time_ns
     assert errors[test.constraint.fired].std() < 0.15  # of times that spread by 2.6
     assert test.counts["kept"] < test.counts["events"]  # two cells constrain nothing
+
+
+def test_a_pruned_network_with_shifts_below_one_sample():
+    keys = {
+        "training": {"steps": 2000, "shift_samples": 0.5},
+        "quantization": {"sparsity": 0.5},
+        "window": {"length": 12},
+    }
+    data = prepare(config_of(model={"type": "fc", "dense": [16, 8]}, **keys), simulated(), "")
+    core, sections = learn.freeze(data, *learn.train_quantized(data, learn.train(data)[0].model)[:2])
+    assert all(np.mean(layer.weights == 0) >= 0.5 for layer in core.layers[:-1])
+    assert sections["calibration"]["k"] == pytest.approx(1 / (1 + 12 * 0.075**2), abs=0.05)
+    assert np.std(core.predict(data.test.events) - data.test.events.true_time_ns) < 0.11

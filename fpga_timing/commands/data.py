@@ -56,11 +56,8 @@ def inspect(
     waveforms = describe.first_waveforms(recording)
     found = plain(describe.describe(recording, waveforms))
     if out:
-        kind = waveforms.dtype if len({source.format for source in recording.sources}) == 1 else np.int32
-        chunks = (
-            chunk | {"waveforms": chunk["waveforms"].astype(np.promote_types(kind, chunk["waveforms"].dtype))}
-            for chunk in recording.chunks()
-        )
+        kind = waveforms.dtype if len(recording.stretches) == 1 else np.dtype(np.int32)  # files may differ in type
+        chunks = (chunk | {"waveforms": chunk["waveforms"].astype(kind)} for chunk in recording.chunks())
         export.write(out, "events", chunks, {key: found[key] for key in ("sample_period_ns", "volts_per_count")})
         if recording.sample_period_ns is None:
             warn(f"{out} has no sample period; --sample-period-ns would have put it in.")
@@ -160,11 +157,12 @@ def predict(
     import numpy as np
 
     from fpga_timing import Flag, load
-    from fpga_timing.pipeline.predict import open_like_training, reading_keys
+    from fpga_timing.pipeline.predict import open_like_training, reading_keys, warn_unless_passed
     from fpga_timing.waveforms import export
 
     core, flagged = load(run), Counter[Flag]()
     export.check_output(out, "times")
+    warn_unless_passed(run)
     recording = open_like_training(core, _options(paths, sample_period_ns, overrides, **reading_keys(run, paths)))
 
     def chunks() -> Iterator[dict[str, np.ndarray]]:

@@ -13,6 +13,8 @@ from fpga_timing.hls import limits, parts
 from fpga_timing.hls.estimator import Estimate, estimate
 from fpga_timing.hls.plan import Plan, valid_reuse_factors
 
+_LATENCY_WEIGHT = 0.25
+"""With no target, half the latency is worth a fifth more logic."""
 _SMALL_LAYER_WEIGHTS = (0, 256, 2048, 8192)
 """Layers up to such a size use Latency. Far beyond these, unrolling takes the tools many hours."""
 
@@ -113,9 +115,10 @@ def fit(core: Core, wishes: Hls) -> Assessment:
 
     def rank(option: Assessment) -> tuple[float, ...]:
         lag = option.estimate.total.interval_cycles / (core.front_end.record_samples + core.front_end.length)
-        unhurried = wishes.max_latency_ns or wishes.min_rate_hz
+        has_target = wishes.max_latency_ns or wishes.min_rate_hz
         worst = max(option.overruns.values(), default=1)
-        return len(limits.faults(core, option.plan)), worst, 1 if unhurried else max(lag, 1), option.size
+        choice = (1, option.size) if has_target else (max(lag, 1), option.size * option.latency_ns**_LATENCY_WEIGHT)
+        return len(limits.faults(core, option.plan)), worst, *choice
 
     return min((Assessment(core, plan, wishes) for plan in dict.fromkeys(_plans(core, wishes))), key=rank)
 

@@ -98,6 +98,10 @@ class RunFolder:
     def about(self) -> dict[str, Any]:
         return _read_json(self.path / MARKER)
 
+    @property
+    def report(self) -> dict[str, Any]:
+        return _read_json(self.path / "report.json")
+
     def describe(self, **facts: Any) -> None:
         write_json(self.path / MARKER, {"format": "fpga-timing run", "format_version": FORMAT_VERSION, **facts})
 

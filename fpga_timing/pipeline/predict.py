@@ -8,7 +8,7 @@ from fpga_timing.config import Data, each
 from fpga_timing.config_file import read_config
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.network import Core
-from fpga_timing.pipeline.folder import CONFIG
+from fpga_timing.pipeline.folder import CONFIG, RunFolder
 from fpga_timing.waveforms.readers.source import warn
 from fpga_timing.waveforms.recording import PEAK_COUNTS, Recording, open_recording
 
@@ -41,3 +41,8 @@ def open_like_training(core: Core, options: Data) -> Recording:
         warn(f"the values in {recording.name} are not whole; they are rounded and taken as counts.")
         return dataclasses.replace(recording, in_volts=False, volts_per_count=None)
     return dataclasses.replace(recording, volts_per_count=core.volts_per_count or recording.volts_per_count)
+
+
+def warn_unless_passed(run: Path) -> None:
+    if RunFolder(run).has("data") and not RunFolder(run).report.get("passed"):
+        warn(f"{run} has not passed its checks, or has not finished; `fpga-timing report` says which.")

@@ -39,6 +39,8 @@ def run(config: Config, path: Path) -> dict[str, Any]:
     keys = {name: stage_key(name, resolved, dataset.sha256) for name in NEEDS}
 
     with RunFolder.open(path, create=True) as folder:
+        if edited := folder.changed_files("hls") + folder.changed_files("verilog"):
+            console.print(f"{edited[0]} is not as it was written, so its project is written anew.")
         folder.keep_only(keys)
         write_text(folder.path / CONFIG, as_yaml(resolved))
         folder.describe(data_sha256=dataset.sha256, versions={name: version(name) for name in _PACKAGES})

@@ -21,6 +21,8 @@ def _checks(run: RunFolder, report: dict[str, Any]) -> dict[str, str | None]:
     if "stopped" in report:
         return {"calibration": " ".join(report.pop("stopped").splitlines())}
     missing = [stage for stage in stages_of(run.config) if not run.has(stage)]
+    if not run.has("data") and ("csim" in report or "rtl" in report):
+        missing = []  # a network that was trained elsewhere: only its firmware can be checked here
     checks["complete"] = f"these stages have not been run: {', '.join(missing)}" if missing else None
     if "fold" in report:
         share = report["fold"]["share_of_resolution"]

@@ -241,8 +241,8 @@ def bandwidth(m: Material) -> Figure | None:
 
 
 def fixed_against_float(m: Material) -> Figure:
-    """What fixed point changes. The quantized network was trained on from the float one, so they differ too."""
-    figure, axes = panels(("fixed - float, ps", "waveforms"), ("fixed - quantized (the fold), ps", "waveforms"))
+    """Left: all that quantization and its training change. Right: the fold, and ties that QKeras rounds to even."""
+    figure, axes = panels(("fixed - float, ps", "waveforms"), ("fixed - quantized, ps", "waveforms"))
     for ax, method in zip(axes, ("float", "quantized"), strict=True):
         ax.hist(
             1e3 * (m.arrays["fixed_ns"] - m.arrays[f"{method}_ns"])[m.arrays["fired"]],

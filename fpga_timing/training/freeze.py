@@ -16,8 +16,8 @@ def integer_layers(model: Any, spec: Model, formats: Formats) -> tuple[Layer, ..
     """The model's weights on their grids. The last layer keeps all its bits, for the fold."""
     layers: list[Layer] = []
     steps, incoming = model.input_shape[1], formats.input
-    for name, own in formats.layers.items():
-        *kernels, bias = model.get_layer(name).get_weights()
+    for (name, own), source in zip(formats.layers.items(), models.weighted_layers(model), strict=True):
+        *kernels, bias = source.get_weights()
         weights = np.concatenate([kernel.reshape(-1, len(bias)) for kernel in kernels])
         output = own.output or Format(52, own.bias.fraction_bits)
         shared = (
@@ -50,8 +50,8 @@ def folded_model(core: Core, spec: Model) -> Any:
         bias_format = Format(layer.bias_format.integer_bits + fraction + 2, fraction)
         formats[layer.name] = LayerFormats(layer.weight_format, bias_format, layer.output)
     model = models.build(spec, core.front_end.length, Formats(core.front_end.input, formats))
-    for layer in core.layers:
-        target, weights = model.get_layer(layer.name), layer.weights * layer.weight_format.step
+    for layer, target in zip(core.layers, models.weighted_layers(model), strict=True):
+        weights = layer.weights * layer.weight_format.step
         kernels = np.split(weights, [layer.features]) if isinstance(layer, LSTM) else [weights]
         shaped = [kernel.reshape(old.shape) for kernel, old in zip(kernels, target.weights, strict=False)]
         target.set_weights([*shaped, biases[layer.name]])

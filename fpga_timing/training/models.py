@@ -74,7 +74,6 @@ def _quantized_layer(spec: Model, name: str, size: int, formats: LayerFormats) -
             return_sequences=True,
             **shared,
         )
-        layer.name = name  # QLSTM hands its name to its cell
     else:
         layer = qkeras.QDense(size, **shared)
     if formats.output is None:
@@ -95,6 +94,11 @@ def build(spec: Model, length: int, formats: Formats | None = None) -> Any:
             _quantized_layer(spec, name, size, formats.layers[name]) if formats else _float_layer(spec, name, size)
         )
     return keras.Sequential(layers, name="base_model")
+
+
+def weighted_layers(model: Any) -> list[Any]:
+    """Those of `Model.layer_names`, in order. They cannot be found by name, as a QLSTM does not keep its own."""
+    return [layer for layer in model.layers if layer.weights]
 
 
 def wake(model: Any, inputs: np.ndarray) -> None:

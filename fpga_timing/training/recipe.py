@@ -34,7 +34,7 @@ def with_recipe(config: Config, sigma_samples: float, train: Events) -> Config:
         values = {
             "batch": max(8, 128 // train.waveforms.shape[1]),
             # Few events are overfitted by long training. With many, its precision is the limit.
-            "steps": int(np.clip(4 * len(train), 12_000, 28_000)),
+            "steps": int(np.clip(4 * len(train), 12_000, 28_000)) // (4 if config.model.type == "lstm" else 1),
             "learning_rate": 3e-3,
             "shift_samples": min(math.ceil(_SHIFT_SIGMAS * sigma_samples), train.waveforms.shape[2] // 16) or 1,
             "origin_samples": 0,

@@ -27,6 +27,8 @@ from fpga_timing.waveforms.simulate import simulate
 SMALL_CONFIG = """\
 data:
   path: events.npz
+window:
+  length: 27
 model:
   filters: [4, 4]
   dense: [12]
@@ -139,6 +141,6 @@ def frozen_run(path, core, **sections):
     counts = records()
     with RunFolder.open(path, create=True) as run:
         storage.save(core, run.network_file)
-        Stimuli(counts, core.hits(counts).ticks * core.output.step + 0.001, 10.0).save(path / "stimuli.npz")
+        Stimuli(counts, core.times_samples(counts) + 0.001, 10.0).save(path / "stimuli.npz")
         write_text(path / CONFIG, as_yaml(config_of(**sections)))
     return path

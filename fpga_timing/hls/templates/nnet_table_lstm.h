@@ -39,6 +39,15 @@ Units:
     }
 }
 
+template <class CONFIG_T> void table_lstm_clear(typename CONFIG_T::operand_t operands[], typename CONFIG_T::cell_t cell[]) {
+    #pragma HLS INLINE
+    for (unsigned u = 0; u < CONFIG_T::n_units; u++) {
+        #pragma HLS UNROLL
+        cell[u] = 0;
+        operands[CONFIG_T::n_features + u] = 0;
+    }
+}
+
 // io_parallel
 template <class data_T, class res_T, class CONFIG_T, class sigmoid_T, class tanh_T>
 void table_lstm(data_T data[CONFIG_T::n_steps * CONFIG_T::n_features], res_T res[CONFIG_T::n_steps * CONFIG_T::n_units],
@@ -48,11 +57,7 @@ void table_lstm(data_T data[CONFIG_T::n_steps * CONFIG_T::n_features], res_T res
     typename CONFIG_T::cell_t cell[CONFIG_T::n_units];
     #pragma HLS ARRAY_PARTITION variable=operands complete
     #pragma HLS ARRAY_PARTITION variable=cell complete
-    for (unsigned u = 0; u < CONFIG_T::n_units; u++) {
-        #pragma HLS UNROLL
-        cell[u] = 0;
-        operands[CONFIG_T::n_features + u] = 0;
-    }
+    table_lstm_clear<CONFIG_T>(operands, cell);
 Steps:
     for (unsigned step = 0; step < CONFIG_T::n_steps; step++) {
         for (unsigned k = 0; k < CONFIG_T::n_features; k++) {
@@ -75,11 +80,7 @@ void table_lstm(hls::stream<data_T> &data, hls::stream<res_T> &res, typename CON
     typename CONFIG_T::cell_t cell[CONFIG_T::n_units];
     #pragma HLS ARRAY_PARTITION variable=operands complete
     #pragma HLS ARRAY_PARTITION variable=cell complete
-    for (unsigned u = 0; u < CONFIG_T::n_units; u++) {
-        #pragma HLS UNROLL
-        cell[u] = 0;
-        operands[CONFIG_T::n_features + u] = 0;
-    }
+    table_lstm_clear<CONFIG_T>(operands, cell);
 Steps:
     for (unsigned step = 0; step < CONFIG_T::n_steps; step++) {
         data_T in = data.read();

@@ -1,0 +1,59 @@
+"""What is shipped beside the code."""
+
+import hashlib
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fpga_timing
+from fpga_timing.config_file import read_config
+from fpga_timing.pipeline.folder import RunFolder
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+
+
+@pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.stem)
+def test_shipped_configs_are_valid_and_need_no_data(config):
+    assert read_config(config).data.path is None
+
+
+def test_the_config_page_is_up_to_date():
+    assert runpy.run_path(str(ROOT / "docs/make_config.py"))["page"]() == (ROOT / "docs/config.md").read_text()
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles], (
+                    f"{page.name}: {anchor}"
+                )
+
+
+def test_the_public_api_is_documented():
+    assert not [name for name in fpga_timing.__all__ if f"`{name}" not in (ROOT / "docs/api.md").read_text()]
+
+
+def test_a_wheel_would_hold_every_template():
+    patterns = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-data"]["*"]
+    packages = [file.parent for file in ROOT.glob("fpga_timing/**/__init__.py")]
+    packed = {file for package in packages for pattern in [*patterns, "*.py"] for file in package.glob(pattern)}
+    assert {file for file in ROOT.glob("fpga_timing/**/*.*") if file.suffix != ".pyc"} == packed
+
+
+def test_the_reference_design_of_format_1_gives_the_same_integers():
+    run = RunFolder(ROOT / "hls_projects/compact-reference")
+    run.check(create=False)
+    shipped = read_config(ROOT / "configs/compact.yaml")
+    assert (run.config.model, run.config.rtl, run.config.simulation) == (shipped.model, shipped.rtl, shipped.simulation)
+    ticks, flags = run.core.hits(run.stimuli.counts)
+    assert hashlib.sha256(ticks.astype("<i8").tobytes() + flags.tobytes()).hexdigest()[:16] == "d21203151567e8ae"
+    assert 1e3 * np.std(ticks * run.core.output.step - run.stimuli.float_samples) < run.stimuli.float_resolution_ps

@@ -1,0 +1,46 @@
+import copy
+import json
+import re
+
+import pytest
+from helpers import cli, report_of
+
+from fpga_timing.report import wording
+
+
+def test_the_page_is_self_contained_and_opens_with_the_verdict(finished):
+    page = (finished / "run/report.html").read_text()
+    assert page.index("Passed: run") < page.index("std, ps") < page.index("<img")
+    sources = re.findall(r'(?:src|href)="(.{10})', page)
+    plots = {file.stem for file in (finished / "run/plots").glob("*.png")}
+    assert sources == ["data:image"] * len(plots)
+    assert plots == {"waveforms", "training", "residuals", "linearity", "walk", "drift", "fixed_against_float", "cost"}
+
+
+def change_stage(run, stage, change):
+    record = json.loads((run / f"stages/{stage}.json").read_text())
+    change(record["result"])
+    (run / f"stages/{stage}.json").write_text(json.dumps(record))
+
+
+def test_a_files_name_stays_text(project):
+    change_stage(project / "run", "data", lambda result: result["data"].update(source="<script>[bold]x.npz"))
+    assert "<script>[bold]x.npz" in cli("report", project / "run").out
+    assert "&lt;script&gt;" in (project / "run/report.html").read_text()
+
+
+def test_a_network_that_snaps_fails_the_run(project):
+    change_stage(project / "run", "evaluate", lambda result: result["linearity"]["fixed"].update(fault="snaps"))
+    result = cli("report", project / "run")
+    assert result.status == 1 and "FAILED linearity: the network snaps" in result.out
+    assert "has not passed" in cli("predict", project / "run", project / "events.npz", "-o", project / "t.npz").err
+
+
+@pytest.mark.parametrize(
+    ("std", "robust", "words"),
+    [(0.9, 0.9, "beats"), (0.9, 0.99, "does not clearly beat"), (0.99, 1.2, "does not beat")],
+)
+def test_the_summary_says_when_the_cfd_is_not_beaten(finished, std, robust, words):
+    report = copy.deepcopy(report_of(finished / "run"))
+    report["fixed_over"]["cfd"] = {"std": std, "robust": robust, "std_error": 0.01, "robust_error": 0.01}
+    assert wording.findings(report)[0].startswith(f"The network {words} the tuned CFD")
