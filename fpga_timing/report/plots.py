@@ -66,7 +66,7 @@ def waveforms(m: Material) -> Figure:
     figure, (whole, cut) = panels(
         ("time in the record, ns", "ADC counts"), ("time from the anchor, ns", "counts above the baseline")
     )
-    records = m.records[: max(3, 36 // m.records.shape[1])]
+    records = m.records[:: max(1, len(m.records) // max(3, 36 // m.records.shape[1]))]
     windows = front.windows(records)[0]
     for c, channel in enumerate(front.channels[:10]):
         lines = whole.plot(period_ns * np.arange(records.shape[2]), records[:, c].T, f"C{c}", lw=0.6, alpha=0.7)
@@ -186,7 +186,7 @@ def tracks(m: Material) -> Figure | None:
         ("threshold on the network's R", "std, ps"),
     )
     for method in _RIVALS:
-        _histogram(r, m.arrays[f"{method}_r"], np.linspace(-1, 1, 41), method)
+        _histogram(r, m.arrays[f"{method}_r"], np.linspace(0, 1, 41), method)
         _histogram(
             triple,
             1e3 * m.arrays[f"{method}_triples_ns"][m.arrays[f"{method}_r"] > 0.7],

@@ -16,7 +16,7 @@ DELAYS_SAMPLES = np.arange(-4, 4) / 8
 MAX_SLOPE_ERROR = 0.1
 MAX_PHASE_SHARE = 0.28
 MAX_K_DRIFT = 0.1
-_WAVEFORMS = 1500
+_WAVEFORMS = 2000
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,12 @@ class Probe:
 
     def __init__(self, counts: np.ndarray, fired: np.ndarray, amplitudes: np.ndarray) -> None:
         """`counts` is events x channels x samples; the others are events x channels."""
-        events = int(np.searchsorted(np.cumsum(fired.sum(axis=1)), _WAVEFORMS)) + 1
-        self.fired = fired[:events]
-        self.records = [delayed(counts[:events], delay) for delay in DELAYS_SAMPLES]
-        amplitudes = amplitudes[:events][self.fired]
-        self.thirds = np.array_split(np.argsort(amplitudes, kind="stable"), 3)
-        self.locked = _locked(counts[:events], self.fired)
+        # From all over the data, since files often come in the order of some setting.
+        self.events = np.arange(0, len(counts), -(-int(fired.sum()) // _WAVEFORMS))
+        counts, self.fired = counts[self.events], fired[self.events]
+        self.records = [delayed(counts, delay) for delay in DELAYS_SAMPLES]
+        self.thirds = np.array_split(np.argsort(amplitudes[self.events][self.fired], kind="stable"), 3)
+        self.locked = _locked(counts, self.fired)
 
     def __call__(self, method: Callable[[np.ndarray], np.ndarray]) -> Linearity:
         """`method` takes records and gives events x channels times, in samples."""

@@ -14,11 +14,10 @@ _MIN_EVENTS = 20
 
 
 def r_values(times: np.ndarray, constraint: Constraint) -> np.ndarray:
-    """Pearson's R of each event's times against its positions; positive for the usual direction."""
+    """Pearson's R of each event's times against its positions, without its sign: tracks go both ways."""
     y = np.where(constraint.fired, times - constraint.offsets(times), 0)
     mean, along = np.einsum("ecb,ec->be", constraint.basis, y)
-    r = along / np.sqrt(np.maximum((y**2).sum(axis=1) - mean**2, 1e-18))
-    return r if np.median(r) >= 0 else -r
+    return np.abs(along) / np.sqrt(np.maximum((y**2).sum(axis=1) - mean**2, 1e-18))
 
 
 def triples(times: np.ndarray, constraint: Constraint) -> np.ndarray:
