@@ -1,6 +1,6 @@
 """The paper's two experiments, simulated, with its networks at full size.
 
-python benchmarks/paper.py [calorimeter] [lstm] [pair] [scan]
+python benchmarks/paper.py [calorimeter] [lstm] [pair]
 """
 
 import sys
@@ -61,14 +61,6 @@ def pair():
         row(label, *spreads(steady["resolution"][method]), f"{fit['a']:.2f}", distance, width, csim)
 
 
-def scan():
-    """On the default CNN and window, as each point is a training of its own."""
-    keys = ["model.preset=null", "window.mode=null", "simulation.events=4000", "study.low_pass_ghz=[0.05, 0.2, 1, 3]"]
-    header("critical frequency, GHz", "float CNN std, ps", "tuned CFD", "CFD at 50 %")
-    for point in run(CONFIGS / "laser.yaml", "laser-scan", *keys)["low_pass_scan"]:
-        row(point["critical_ghz"], *(spreads(point[method])[0] for method in ("float", "cfd", "cfd_50")))
-
-
-PARTS = {part.__name__: part for part in (calorimeter, lstm, pair, scan)}
+PARTS = {part.__name__: part for part in (calorimeter, lstm, pair)}
 for name in sys.argv[1:] or PARTS:
     PARTS[name]()

@@ -5,7 +5,7 @@ python benchmarks/predict.py [speed] [scaling]
 `scaling` writes a 4 GB file to the folder of the runs, and removes it.
 """
 
-import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -13,13 +13,21 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import COMMAND, ROOT, RUNS, header, row, run
+from common import ROOT, RUNS, header, row, run
 
 import fpga_timing
 from fpga_timing.config import Hls, Simulation
 from fpga_timing.hls import budget, convert
 from fpga_timing.waveforms import export
 from fpga_timing.waveforms.simulate import simulate
+
+# The peak that the system reports for a child includes its parent's; the child's own status does not.
+WITH_PEAK_MEMORY = """
+import atexit
+atexit.register(lambda: print(open("/proc/self/status").read()))
+from fpga_timing.cli import main
+main()
+"""
 
 
 def per_second(function, waveforms):
@@ -60,10 +68,10 @@ def scaling():
             export.write(file, "events", chunks, {"sample_period_ns": 1.0})
             started = time.monotonic()
             arguments = ["predict", ROOT / "hls_projects/compact-reference", file, "-o", Path(folder) / "times.npz"]
-            _, status, usage = os.wait4(subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL).pid, 0)
-            seconds = time.monotonic() - started
-            assert status == 0 and len(np.load(arguments[-1])["time_ns"]) == events
-            cells = (file.stat().st_size / 1e9, seconds, 1e6 * seconds / events, usage.ru_maxrss / 1e3)
+            output = subprocess.check_output([sys.executable, "-c", WITH_PEAK_MEMORY, *arguments], text=True)
+            seconds, peak_kb = time.monotonic() - started, int(re.search(r"VmHWM:\s*(\d+)", output)[1])
+            assert len(np.load(arguments[-1])["time_ns"]) == events
+            cells = (file.stat().st_size / 1e9, seconds, 1e6 * seconds / events, peak_kb / 1e3)
             row(f"{events:,}", *(f"{value:.3g}" for value in cells))
 
 

@@ -85,6 +85,8 @@ def test_probe_tells_honest_methods_from_those_that_lie(locked):
 
     assert check.locked == locked
     assert check(honest).fault is None
+    shrunk = check(lambda r: 0.93 * honest(r) + np.linspace(0, 9, len(r))[:, None])
+    assert shrunk.fault is None and not shrunk.fit_for_a_baseline
     assert "snaps" in check(lambda r: honest(r) - 0.12 * np.sin(2 * np.pi * honest(r))).fault
     assert "slope" in check(lambda r: 0.8 * honest(r) + np.linspace(0, 9, len(r))[:, None]).fault
     assert (

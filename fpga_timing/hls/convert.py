@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import sys
 import warnings
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,10 +23,23 @@ def cpp_type(fmt: Format, casts: bool = False) -> str:
     return f"{kind}<{fmt.bits},{fmt.bits - fmt.fraction_bits}{',AP_RND,AP_SAT' if casts else ''}>"
 
 
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """hls4ml prints as it works, and loads Keras and TensorFlow if it can, though we need neither."""
+    hidden = [name for name in ("keras", "qkeras", "tensorflow") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
 @cache
 def _hls4ml() -> Any:
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _quietly():
         import hls4ml
 
         from fpga_timing.hls import lstm
@@ -80,11 +95,11 @@ def model_graph(core: Core, plan: Plan, folder: Path) -> Any:
     model = {"Precision": "ap_fixed<16,6>", "ReuseFactor": max(plan.reuse_factors), "Strategy": "Latency"}
     model["PipelineStyle"] = "pipeline" if one_pipeline else "dataflow"
     config |= {"HLSConfig": {"Model": model, "LayerName": settings}}
-    with contextlib.redirect_stdout(io.StringIO()):
+    with _quietly():
         return hls4ml.model.ModelGraph.from_layer_list(config, nodes)
 
 
 def write_network(core: Core, plan: Plan, folder: Path) -> None:
     graph = model_graph(core, plan, folder)
-    with contextlib.redirect_stdout(io.StringIO()):
+    with _quietly():
         graph.write()

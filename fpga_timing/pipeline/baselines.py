@@ -75,14 +75,14 @@ class Baselines:
         """For `cfd` and `led`: the best valid setting, and the number of invalid ones that looked better."""
         check, cut = probe(self.data, self.data.train), {}
 
-        def fault(method: Method) -> str | None:
+        def is_valid(method: Method) -> bool:
             def times(records: np.ndarray) -> np.ndarray:
                 if id(records) not in cut:  # the probe shows every method the same records
                     cut[id(records)] = self.pulses(records)
                 pulses, starts = cut[id(records)]
                 return starts + classical.times(method, pulses)
 
-            return check(times).fault
+            return check(times).fit_for_a_baseline
 
         cfds, leds = self.ranked()
-        return {"cfd": classical.first_valid(cfds, fault), "led": classical.first_valid(leds, fault)}
+        return {"cfd": classical.first_valid(cfds, is_valid), "led": classical.first_valid(leds, is_valid)}

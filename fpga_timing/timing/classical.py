@@ -115,9 +115,9 @@ def ranked(
     return sorted(cfds, key=cfds.__getitem__), sorted(leds, key=leds.__getitem__)
 
 
-def first_valid(methods: Sequence[Method], fault: Callable[[Method], str | None]) -> tuple[Method, int]:
-    """The best setting with no fault, and how many better-looking ones had one. Failing that, the best."""
-    return next(((m, rank) for rank, m in enumerate(methods) if fault(m) is None), (methods[0], len(methods)))
+def first_valid(methods: Sequence[Method], is_valid: Callable[[Method], bool]) -> tuple[Method, int]:
+    """The best valid setting, and how many better-looking ones were not. Failing that, the best."""
+    return next(((m, rank) for rank, m in enumerate(methods) if is_valid(m)), (methods[0], len(methods)))
 
 
 def from_settings(settings: dict[str, Any]) -> Method:

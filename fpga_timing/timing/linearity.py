@@ -14,6 +14,7 @@ from fpga_timing.timing.delay import delayed
 
 DELAYS_SAMPLES = np.arange(-4, 4) / 8
 MAX_SLOPE_ERROR = 0.1
+BASELINE_SLOPE_ERROR = 0.02
 MAX_PHASE_SHARE = 0.28
 MAX_K_DRIFT = 0.1
 _WAVEFORMS = 2000
@@ -34,6 +35,11 @@ class Linearity:
     """Response to delays in the lower, middle and upper third of the amplitudes."""
     k_drift: float
     k_drift_error: float
+
+    @property
+    def fit_for_a_baseline(self) -> bool:
+        """Stricter, since a search over settings uses up any slack: a slope of 0.9 is 10 % off the resolution."""
+        return self.fault is None and abs(self.delay_slope - 1) <= BASELINE_SLOPE_ERROR + 2 * self.delay_slope_error
 
     @property
     def fault(self) -> str | None:
