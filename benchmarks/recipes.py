@@ -1,8 +1,9 @@
-"""How soon the default recipe reaches the final resolution of `recipe: paper`, on the same model, window and data.
+"""Whether the default recipe reaches the final resolution of `recipe: paper` in a tenth of its time.
 
 python benchmarks/recipes.py [DATA SET ...]
 
-Times are those of float training, compilation included, measured in this one process.
+Both train the same float CNN, with the same window length and batch, on the same data, in this one process.
+Each figure is the median of three seeds.
 """
 
 import sys
@@ -16,26 +17,30 @@ from fpga_timing.pipeline import learn
 from fpga_timing.pipeline.dataset import load_events, prepare
 from fpga_timing.timing.resolution import spreads
 
-SHARE_OF_STEPS = 25
-"""The default recipe gets this part of the paper's steps, with the same batch."""
+SHARE_OF_STEPS = 15
+"""The default recipe gets this part of the paper's steps, as its own take a little longer."""
 
 
 def train(name, *overrides):
+    """Seconds in steps, seconds in all (with compilation and calibration), std and robust."""
     config = read_config(least_config(name), overrides)
     data = prepare(config, *load_events(config)[:2])
     started = time.monotonic()
-    trained = learn.train(data, watch=lambda history: None)[0]
-    seconds = time.monotonic() - started
+    trained, history = learn.train(data, watch=lambda history: None)
+    in_all = time.monotonic() - started
+    # The first round of steps also compiles them.
+    in_steps = (history.seconds[-1] - history.seconds[0]) / (1 - history.step[0] / history.step[-1])
     times_ps = 1e3 * data.sample_period_ns * trained.times(data.test.events.waveforms)
-    return data, [seconds, *spreads(data.test.constraint.pulls(times_ps))]
+    return data, [in_steps, in_all, *spreads(data.test.constraint.pulls(times_ps))]
 
 
-header("data", "paper: s", "std, ps", "robust, ps", "default: s", "std, ps", "robust, ps", "ratio of the times")
+header("data", "paper: std / robust, ps", "default", "time in steps, default over paper", "with compilation")
 for data_set in sys.argv[1:] or ["white-noise", "drs4-bar"]:
     figures = []
     for seed in range(3):
         data, paper = train(data_set, f"seed={seed}", "training.recipe=paper")
-        keys = [f"window.length={data.front_end.length}", "window.mode=fixed", "training.batch=32"]
-        _, default = train(data_set, f"seed={seed}", f"training.steps={data.recipe.steps // SHARE_OF_STEPS}", *keys)
-        figures.append([*paper, *default, default[0] / paper[0]])
-    row(data_set, *(f"{value:.3g}" for value in np.median(figures, axis=0)))
+        keys = [f"seed={seed}", f"window.length={data.front_end.length}", "training.batch=32"]
+        _, default = train(data_set, f"training.steps={data.recipe.steps // SHARE_OF_STEPS}", *keys)
+        figures.append([*paper[2:], *default[2:], default[0] / paper[0], default[1] / paper[1]])
+    medians = [f"{value:.3g}" for value in np.median(figures, axis=0)]
+    row(data_set, " / ".join(medians[:2]), " / ".join(medians[2:4]), *medians[4:])
