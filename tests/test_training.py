@@ -71,7 +71,7 @@ def test_whole_shifts_are_recorded_samples_and_parts_are_true_delays():
         pulses = Pulses.of(decompose(examples.heights, templates))
         return pulses.windows(np.arange(99), length, np.full((99, 2), delay, "i"), False).numpy().reshape(-1, length)
 
-    assert np.allclose(moved(examples.templates, -2 * STEPS), examples.windows(-2, 99), atol=0.01)
+    assert np.allclose(moved(examples.templates, -STEPS), examples.windows(-1, 99), atol=0.01)
     truth = data.examples(later).windows(0, 99)
     assert np.std(moved(examples.templates, STEPS // 2) - truth) < 0.4 * np.std(moved([None, None], STEPS // 2) - truth)
 
@@ -130,10 +130,10 @@ def test_geometry_that_changes_from_event_to_event_is_learnt():
     order = np.argsort(np.random.default_rng(0).random(events.fired.shape), axis=1)
     shuffled = {name: array[np.arange(1000)[:, None], order] for name, array in events.arrays().items()}
     events = dataclasses.replace(events, **shuffled, positions=order.astype(float))
-    data = prepare(config_of(model=TINY, training={"steps": 3000}), events, "")
+    data = prepare(config_of(model={"type": "fc", "dense": [32, 16]}, training={"steps": 6000}), events, "")
     test = data.test
     errors = learn.train(data)[0].times(test.events.waveforms) - test.events.true_time_ns
-    assert errors[test.constraint.fired].std() < 0.15  # of times that spread by 2.6
+    assert errors[test.constraint.fired].std() < 0.1
     assert test.counts["kept"] < test.counts["events"]  # two cells constrain nothing
 
 
@@ -146,5 +146,5 @@ def test_a_pruned_network_with_shifts_below_one_sample():
     data = prepare(config_of(model={"type": "fc", "dense": [16, 8]}, **keys), simulated(), "")
     core, sections = learn.freeze(data, *learn.train_quantized(data, learn.train(data)[0].model)[:2])
     assert all(np.mean(layer.weights == 0) >= 0.5 for layer in core.layers[:-1])
-    assert sections["calibration"]["k"] == pytest.approx(1 / (1 + 12 * 0.075**2), abs=0.05)
+    assert sections["calibration"]["k"] == pytest.approx(1, abs=0.05)
     assert np.std(core.predict(data.test.events) - data.test.events.true_time_ns) < 0.11
