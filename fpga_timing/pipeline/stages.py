@@ -18,7 +18,7 @@ from fpga_timing.pipeline.keys import stage_key
 from fpga_timing.pipeline.study import low_pass_scan
 from fpga_timing.timing import classical
 from fpga_timing.timing.calibration import Calibration
-from fpga_timing.timing.resolution import spreads
+from fpga_timing.timing.resolution import channel_means, spreads
 
 Outcome = tuple[dict[str, Any], list[Path]]
 """Sections for the report, and the files written."""
@@ -104,8 +104,13 @@ class Stages:
         others = np.setdiff1d(np.arange(len(self.loaded.events)), test.index)
         counts = self.loaded.events.waveforms[np.concatenate([test.index, others])[:wanted]]
         floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired[:wanted]
-        floats[: len(fired)] = np.where(fired, self._float.times(counts[: len(fired)]), np.nan)
-        std_samples = spreads(checked.constraint.pulls(self._float.times(checked.events.waveforms)))[0]
+        # A time has a free constant for each channel, and training with quantization moves it.
+        reference = self._float.times(checked.events.waveforms)
+        moved = channel_means(
+            self.run.core.times_samples(checked.events.waveforms) - reference, checked.constraint.fired
+        )
+        floats[: len(fired)] = np.where(fired, self._float.times(counts[: len(fired)]) + moved, np.nan)
+        std_samples = spreads(checked.constraint.pulls(reference))[0]
         file = self.run.path / stimuli.FILE_NAME
         stimuli.Stimuli(counts, floats, 1e3 * std_samples * data.sample_period_ns).save(file)
         return {}, [file]

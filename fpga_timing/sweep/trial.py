@@ -68,7 +68,7 @@ def run_trial(
     if fault := probe(data, data.validation)(core.times_samples).fault:
         return Outcome(figures, f"the network {fault}", fresh)
     floats = trained.times(records)
-    apart = np.sqrt(np.mean(np.square(core.times_samples(records) - floats)[data.validation.constraint.fired]))
+    apart = spreads(np.where(data.validation.constraint.fired, core.times_samples(records) - floats, np.nan))[0]
     allowed_ps = (
         config.checks.float_tolerance_ps
         or 1e3 * data.sample_period_ns * spreads(data.validation.constraint.pulls(floats))[0]

@@ -64,3 +64,8 @@ def ratio(errors: np.ndarray, reference: np.ndarray) -> dict[str, float]:
         std, robust = np.divide(spreads(errors), spreads(reference))
         std_error, robust_error = np.std(_resampled(errors) / _resampled(reference), axis=0)
     return {"std": std, "robust": robust, "std_error": std_error, "robust_error": robust_error}
+
+
+def channel_means(values: np.ndarray, fired: np.ndarray) -> np.ndarray:
+    """Of events x channels, over the events in which each channel fired."""
+    return np.where(fired, values, 0).sum(axis=0) / np.maximum(fired.sum(axis=0), 1)
