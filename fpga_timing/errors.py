@@ -1,8 +1,8 @@
-"""Errors that a user can mend. Each names its cause and carries the command's exit status."""
+"""A user can mend these errors. Each names its cause and carries the command's exit status."""
 
 
 class FpgaTimingError(Exception):
-    """Base class. The message's first line is the cause, and the rest is the mend."""
+    """All of the package's errors derive from this. The message's first line is the cause, and the rest is the mend."""
 
     exit_status = 2
 
@@ -17,7 +17,7 @@ class CheckFailed(FpgaTimingError):
 
 
 class InputError(FpgaTimingError):
-    """Bad data, config or arguments."""
+    """The data, the config or the arguments are wrong."""
 
     exit_status = 2
 

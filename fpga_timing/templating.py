@@ -1,4 +1,4 @@
-"""Text files made from the templates that lie beside the code that fills them."""
+"""This module makes text files from the templates that lie beside the code that fills them."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import jinja2
 
 
 def render(package: str, name: str, /, **values: Any) -> str:
+    """Return the Jinja template `name`, from the `templates` folder of `package`, filled with `values`."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(package),
         autoescape=name.endswith(".html"),

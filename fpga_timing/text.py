@@ -1,4 +1,4 @@
-"""Text as people save it."""
+"""This module recognizes the encodings in which people save text."""
 
 import codecs
 
@@ -12,7 +12,7 @@ _MARKS = (
 
 
 def encoding_of(head: bytes) -> str:
-    """From a file's first bytes: its mark, else the zero bytes of UTF-16, else UTF-8."""
+    """Return a file's encoding from its first bytes: by its byte order mark, by UTF-16's zero bytes, or else UTF-8."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -20,6 +20,7 @@ def encoding_of(head: bytes) -> str:
         (head[1::2], head[::2], "utf-16-le"),
         (head[::2], head[1::2], "utf-16-be"),
     ):
+        # In UTF-16 of mostly Latin letters, nearly every second byte is zero.
         if zeros.count(0) > 0.9 * len(zeros) and 0 not in letters:
             return encoding
     return "utf-8"

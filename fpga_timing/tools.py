@@ -1,4 +1,4 @@
-"""Running outside programs: with a log, a time-out, and no process left behind."""
+"""This module runs outside programs with a log and a time-out, and leaves no process behind."""
 
 import contextlib
 import os
@@ -12,9 +12,11 @@ from pathlib import Path
 from fpga_timing.errors import ToolError
 
 _GRACE_SECONDS = 3
+"""A program gets this long to end after each signal."""
 
 
 def find_compiler() -> str:
+    """Return the path of g++, or raise a ToolError if it is not installed."""
     compiler = shutil.which("g++")
     if compiler is None:
         raise ToolError("g++ was not found, and simulation needs it.", "Install it, as with `apt install g++`.")
@@ -28,7 +30,10 @@ def run_tool(
     variables: Mapping[str, str] | None = None,
     timeout_s: float | None = None,
 ) -> tuple[int, str]:
-    """Run `command` in `folder`, with no shell. Returns its exit status and all that it printed."""
+    """Run `command` in `folder` with no shell, and return its exit status and all that it printed.
+
+    `on_line` is called with each line as it comes, and `variables` are added to the environment.
+    """
     try:
         process = subprocess.Popen(
             command,
@@ -69,5 +74,6 @@ def run_tool(
 
 
 def first_error(log: str) -> str:
+    """Return the start of the first line of `log` that mentions an error, or else of its last line."""
     lines = log.strip().splitlines() or [""]
     return next((line for line in lines if "error" in line.lower()), lines[-1])[:300]

@@ -1,4 +1,4 @@
-"""What AMD's parts hold."""
+"""This module lists the resources that AMD's parts hold."""
 
 import re
 
@@ -40,7 +40,7 @@ _DEVICES = {
 
 
 def capacity(part: str) -> dict[str, int] | None:
-    """None for a part that is not in the table."""
+    """Return how many of each of `RESOURCES` a part holds, or None if it is not in the table."""
     for device, sizes in _DEVICES.items():
         if re.match(rf"{device}(?!\d)", part.lower()):
             return dict(zip(RESOURCES, sizes, strict=True))

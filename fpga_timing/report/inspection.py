@@ -1,4 +1,4 @@
-"""What `inspect` shows."""
+"""This module makes the summary and the plot that the command `inspect` shows."""
 
 from pathlib import Path
 from typing import Any
@@ -10,18 +10,22 @@ from fpga_timing.errors import InputError
 from fpga_timing.report.wording import Item, Table
 
 _MARK = "fpga-timing"
+_MARK_WITHIN_BYTES = 200
+"""A PNG file from Matplotlib names its software within this many bytes of its start."""
+_PLOTTED_CHANNELS = 16
+_PLOTTED_EVENTS = 20
 
 
 def summary(found: dict[str, Any]) -> list[Item]:
+    """Return a line about the recording and a table of its channels, from what `waveforms.describe` has `found`."""
+
     def number(value: float | None, form: str = ".4g") -> str:
         return "-" if value is None else format(value, form)
 
     period = f"{found['sample_period_ns']:g} ns" if found["sample_period_ns"] else "a period that the files do not hold"
-    scale = (
-        f" One count is {found['volts_per_count']:.4g} V, or of the files' own unit."
-        if found["volts_per_count"]
-        else ""
-    )
+    scale = ""
+    if found["volts_per_count"]:
+        scale = f" One count is {found['volts_per_count']:.4g} V, or of the files' own unit."
     rise = "rise_ns" if found["sample_period_ns"] else "rise_samples"
     rows = [
         [
@@ -43,19 +47,25 @@ def summary(found: dict[str, Any]) -> list[Item]:
     ]
 
 
+def _is_our_plot(path: Path) -> bool:
+    return f"Software\0{_MARK}".encode() in path.read_bytes()[:_MARK_WITHIN_BYTES]
+
+
 def save_plot(path: Path, found: dict[str, Any], waveforms: np.ndarray) -> None:
+    """Plot the first of `waveforms`, which are events x channels x samples in counts, to a PNG file.
+
+    An existing file is replaced only if it is an earlier plot from fpga-timing.
+    """
     from matplotlib.figure import Figure
 
-    if path.suffix.lower() != ".png" or (
-        path.exists() and f"Software\0{_MARK}".encode() not in path.read_bytes()[:200]
-    ):
+    if path.suffix.lower() != ".png" or (path.exists() and not _is_our_plot(path)):
         raise InputError(f"the plot cannot be written to {path}.", "Give a name that ends in .png, and is not in use.")
-    shown = found["by_channel"][:16]
+    shown = found["by_channel"][:_PLOTTED_CHANNELS]
     figure = Figure(figsize=(9, 1 + 1.7 * len(shown)), layout="constrained")
     axes = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     time = np.arange(found["samples"]) * (found["sample_period_ns"] or 1)
     for channel, (ax, own) in enumerate(zip(axes, shown, strict=True)):
-        ax.plot(time, waveforms[:20, channel].T, lw=0.6)
+        ax.plot(time, waveforms[:_PLOTTED_EVENTS, channel].T, lw=0.6)
         ax.set_ylabel(f"{own['name']}, counts", parse_math=False)
     axes[-1].set_xlabel("time, ns" if found["sample_period_ns"] else "sample")
     with replacing(path) as scratch:

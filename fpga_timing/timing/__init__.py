@@ -1,1 +1,1 @@
-"""The constraint, calibration, classical methods and metrics, in NumPy."""
+"""This package holds the constraint, the calibration, the classical methods and the metrics, all in NumPy."""

@@ -1,12 +1,16 @@
-"""Digital constant-fraction discrimination (the paper's appendix C)."""
+"""This module does digital constant-fraction discrimination (CFD), as in the paper's appendix C."""
 
 import numpy as np
 
 UPSAMPLING = 4
+"""`upsampled` gives this many points for each sample."""
 
 
 def low_pass(pulses: np.ndarray, critical: float | None) -> np.ndarray:
-    """A second-order Butterworth filter along the last axis; `critical` is in cycles per sample."""
+    """Apply a second-order Butterworth filter along the last axis.
+
+    `critical` is the cut-off in cycles per sample. If it is None, the pulses are returned as they are.
+    """
     from scipy import signal
 
     if critical is None:
@@ -15,7 +19,7 @@ def low_pass(pulses: np.ndarray, critical: float | None) -> np.ndarray:
 
 
 def upsampled(pulses: np.ndarray) -> np.ndarray:
-    """A cubic spline through the samples, for edges that hold too few of them."""
+    """Return a cubic spline through the samples of the last axis, for edges that hold too few of them."""
     from scipy.interpolate import CubicSpline
 
     samples = pulses.shape[-1]
@@ -24,13 +28,14 @@ def upsampled(pulses: np.ndarray) -> np.ndarray:
 
 
 def pick(values: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """values[..., index], with an index for each row."""
+    """Return values[..., index], where `index` has one entry for each row of `values`."""
     return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]
 
 
 def crossing(pulses: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """Where each positive pulse rises through its `level`, in samples, by linear interpolation.
+    """Return where each positive pulse rises through its `level`, in samples, by linear interpolation.
 
+    `pulses` is ... x samples; `level` and the result have its shape without the last axis.
     The search goes back from half height, so that noise before the pulse cannot fire it.
     """
     peak = pulses.max(axis=-1)
@@ -38,11 +43,16 @@ def crossing(pulses: np.ndarray, level: np.ndarray) -> np.ndarray:
     on_edge = (pulses >= np.maximum(level, peak / 2)[..., None]).argmax(axis=-1)
     last = max(int(on_edge.max(initial=0)), 1)
     below = (pulses[..., :last] < level[..., None]) & (np.arange(last) < on_edge[..., None])
-    before = np.where(below.any(axis=-1), last - 1 - below[..., ::-1].argmax(axis=-1), 0)
+    last_below = last - 1 - below[..., ::-1].argmax(axis=-1)
+    before = np.where(below.any(axis=-1), last_below, 0)
     low, high = pick(pulses, before), pick(pulses, before + 1)
-    return before + np.clip((level - low) / np.maximum(high - low, 1e-9), 0, 1).astype(float)
+    step = np.maximum(high - low, 1e-9)  # a flat pulse must not divide by zero
+    return before + np.clip((level - low) / step, 0, 1).astype(float)
 
 
 def cfd(pulses: np.ndarray, fraction: float) -> np.ndarray:
-    """... x samples of positive pulses on a zero baseline -> ... times in samples."""
+    """Return where each pulse rises through this `fraction` of its own peak, in samples.
+
+    `pulses` is ... x samples, positive and on a zero baseline. The result has its shape without the last axis.
+    """
     return crossing(pulses, fraction * pulses.max(axis=-1))

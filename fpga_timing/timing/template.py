@@ -1,4 +1,4 @@
-"""The mean pulse between the samples, found without labels.
+"""This module finds the mean pulse between the samples, without labels.
 
 An edge of two or three samples is aliased, so no interpolation can delay it truly, and a network
 trained on interpolated pulses has an error that repeats with the sub-sample phase. All channels
@@ -16,78 +16,109 @@ from fpga_timing.timing.cfd import UPSAMPLING, cfd, upsampled
 from fpga_timing.timing.delay import interpolated
 
 STEPS = 256
-"""Points of the table in one sample."""
+"""A template's table has this many points in one sample."""
 MAX_RISE_SAMPLES = 8
-"""Slower edges interpolate well enough."""
+"""Edges that take this many samples or more interpolate well enough, and get no template."""
 _KNOTS = 4
-"""Of the spline in one sample. With more, it follows the noise."""
+"""The spline has this many knots in one sample; with more, it follows the noise."""
 _FADE_SAMPLES = 12
+"""The template's tail fades to zero over this many samples."""
 _WAVEFORMS = 8000
+"""A template is fitted to at most this many waveforms."""
+_MIN_WAVEFORMS_PER_KNOT = 50
+_SLOPE_STEPS = 8
+"""The template's slope is taken between the points this far to each side."""
+_MATCH_ROUNDS = 4
+_FIT_ROUNDS = 3
+_RIPPLE_ROUNDS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Template:
+    """A template is one channel's mean pulse, tabulated finely enough to be delayed by a part of a sample."""
+
     table: np.ndarray
-    """The pulse, STEPS points to a sample. It is 0 at both ends."""
+    """This holds the pulse, with STEPS points to a sample. It is 0 at both ends."""
     edge: float
-    """Samples from the table's start to the pulse's half height."""
+    """The pulse reaches half height this many samples after the table's start."""
 
     def at(self, index: np.ndarray) -> np.ndarray:
+        """Return the table's values at `index`, which are 0 beyond its ends."""
         return self.table[np.clip(index, 0, len(self.table) - 1)]
 
     def match(self, pulses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Least squares for waveforms x samples: the heights, and the table's index at each first sample."""
+        """Fit the template to `pulses`, which are waveforms x samples, by least squares.
+
+        Return each waveform's height, and the index in the table at which its first sample lies.
+        """
         first = guess = np.rint((self.edge - cfd(pulses, 0.5)) * STEPS).astype(np.int32)
-        for _ in range(4):
+        for _ in range(_MATCH_ROUNDS):
             index = first[:, None] + STEPS * np.arange(pulses.shape[1], dtype=np.int32)
             near = (index >= 0) & (index <= len(self.table) - _FADE_SAMPLES * STEPS)
-            terms = near[..., None] * np.stack([self.at(index), (self.at(index + 8) - self.at(index - 8)) / 16], -1)
-            normal = terms.mT @ terms + 1e-12 * np.eye(2)
+            slope = (self.at(index + _SLOPE_STEPS) - self.at(index - _SLOPE_STEPS)) / (2 * _SLOPE_STEPS)
+            terms = near[..., None] * np.stack([self.at(index), slope], -1)
+            normal = terms.mT @ terms + 1e-12 * np.eye(2)  # solvable even if no sample is near
             heights, moves = np.linalg.solve(normal, terms.mT @ pulses[..., None])[..., 0].T
-            first = (
-                np.clip(first + moves / np.maximum(heights, 1), guess - STEPS, guess + STEPS).round().astype(np.int32)
-            )
+            moved = first + moves / np.maximum(heights, 1)
+            first = np.clip(moved, guess - STEPS, guess + STEPS).round().astype(np.int32)
         return heights, first
 
 
 def fit_template(pulses: np.ndarray, rise_samples: float) -> Template | None:
-    """From one channel's waveforms x samples. None if it is not needed, or some phases never occur."""
+    """Fit the template of one channel's `pulses`, which are waveforms x samples.
+
+    Return None if the edge is slow enough to need none, if the pulses are too few, or if some phases hardly occur.
+    """
     from scipy.ndimage import gaussian_filter1d
 
     pulses = pulses[:_WAVEFORMS]
-    if rise_samples >= MAX_RISE_SAMPLES or len(pulses) < 50 * _KNOTS:
+    if rise_samples >= MAX_RISE_SAMPLES or len(pulses) < _MIN_WAVEFORMS_PER_KNOT * _KNOTS:
         return None
-    edge, span = math.ceil(rise_samples) + 3, math.ceil(4 * rise_samples) + 5 + _FADE_SAMPLES
+    # The table holds a few samples of baseline, the edge, about three rise times more, and the fade.
+    edge = math.ceil(rise_samples) + 3
+    span = math.ceil(4 * rise_samples) + 5 + _FADE_SAMPLES
     # Any sharp dependence of this first guess on the phase would stay in the template.
     smooth = upsampled(gaussian_filter1d(pulses, 1.0, mode="nearest"))
-    heights, first = smooth.max(axis=1), (edge - cfd(smooth, 0.5) / UPSAMPLING) * STEPS
-    for _ in range(3):
+    heights = smooth.max(axis=1)
+    first = (edge - cfd(smooth, 0.5) / UPSAMPLING) * STEPS
+    for _ in range(_FIT_ROUNDS):
         table = _mean_pulse(pulses, heights, first / STEPS, span)
         if table is None:
             return None
-        fade = np.sin(np.pi / 2 * np.clip((span - np.arange(len(table)) / STEPS) / _FADE_SAMPLES, 0, 1)) ** 2
-        template = Template((_without_ripple(table) - table[:STEPS].mean()) * fade * (np.arange(len(table)) > 0), edge)
+        samples_left = span - np.arange(len(table)) / STEPS
+        fade = np.sin(np.pi / 2 * np.clip(samples_left / _FADE_SAMPLES, 0, 1)) ** 2
+        fade[0] = 0  # so that the table starts at 0, as it ends
+        baseline = table[:STEPS].mean()
+        template = Template((_without_ripple(table) - baseline) * fade, edge)
         heights, first = template.match(pulses)
     return template
 
 
 def _mean_pulse(pulses: np.ndarray, heights: np.ndarray, first: np.ndarray, span: int) -> np.ndarray | None:
+    """Return the table of a spline through the pulses over their `heights`, or None if some phases hardly occur.
+
+    The table is `span` samples long, and each pulse starts `first` samples into it.
+    """
     from scipy.interpolate import LSQUnivariateSpline
 
     u = first[:, None] + np.arange(pulses.shape[1])
     heights = np.broadcast_to(heights[:, None], u.shape)
     used = (u >= 0) & (u <= span) & (heights > 0)
     knots = np.arange(span * _KNOTS + 1) / _KNOTS
-    if np.histogram(u[used], knots)[0].min() < len(pulses) / _KNOTS / 4:
+    # If all phases occur alike, each gap between knots has this many samples. It needs a quarter of them.
+    even_count = len(pulses) / _KNOTS
+    counts, _ = np.histogram(u[used], knots)
+    if counts.min() < even_count / 4:
         return None
     order = np.argsort(u[used], kind="stable")
     u, y, heights = u[used][order], pulses[used][order], heights[used][order]
-    spline = LSQUnivariateSpline(u, y / heights, knots[1:-1], w=np.minimum(heights, np.median(heights)), bbox=[0, span])
+    weights = np.minimum(heights, np.median(heights))
+    spline = LSQUnivariateSpline(u, y / heights, knots[1:-1], w=weights, bbox=[0, span])
     return spline(np.arange(span * STEPS + 1) / STEPS)
 
 
 def _without_ripple(table: np.ndarray) -> np.ndarray:
-    """Times and heights that err with the phase leave a ripple with the period of a sample.
+    """Return `table` without the ripple, one sample in period, left by times and heights that err with the phase.
 
     A true pulse bends sharply only here and there, as at its onset, so the ripple is the one whose
     removal leaves the least sum of absolute third differences.
@@ -97,7 +128,7 @@ def _without_ripple(table: np.ndarray) -> np.ndarray:
     ripples = np.stack([shape * wave(phase) for shape in shapes for wave in (np.sin, np.cos)], axis=1)
     bends, ripple_bends = (np.diff(values[:: STEPS // _KNOTS], 3, axis=0) for values in (table, ripples))
     weights = np.ones(len(bends))
-    for _ in range(30):  # least absolute deviations, by reweighted least squares
+    for _ in range(_RIPPLE_ROUNDS):  # least absolute deviations, by reweighted least squares
         sizes = np.linalg.lstsq(ripple_bends * weights[:, None], bends * weights)[0]
         miss = np.abs(bends - ripple_bends @ sizes)
         weights = np.maximum(miss, np.median(miss) + 1e-12) ** -0.5
@@ -106,25 +137,27 @@ def _without_ripple(table: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Pulses as heights x template + remainder. A channel with no template is all remainder."""
+    """This holds pulses as height x template + remainder. A channel with no template is all remainder."""
 
     remainders: np.ndarray
-    """events x channels x samples."""
+    """This is what the templates leave of the pulses, as events x channels x samples."""
     tables: np.ndarray
-    """channels x points, padded with zeros."""
+    """These are the templates' tables, padded with zeros to channels x points."""
     heights: np.ndarray
+    """Each pulse holds its template this many times, as events x channels."""
     first: np.ndarray
-    """As `Template.match` gives them, events x channels."""
+    """Each pulse's first sample lies at this index in its template's table, as events x channels."""
 
     def delayed(self, samples: float) -> np.ndarray:
-        """The pulses, later by a part of a sample."""
+        """Return the pulses later by `samples`, a part of a sample, as events x channels x samples in whole counts."""
         index = self.first[..., None] + STEPS * np.arange(self.remainders.shape[-1]) - round(STEPS * samples)
-        shapes = self.tables[np.arange(len(self.tables))[:, None], np.clip(index, 0, self.tables.shape[1] - 1)]
+        channel = np.arange(len(self.tables))[:, None]
+        shapes = self.tables[channel, np.clip(index, 0, self.tables.shape[1] - 1)]
         return np.rint(interpolated(self.remainders, samples) + self.heights[..., None] * shapes)
 
 
 def decompose(pulses: np.ndarray, templates: Sequence[Template | None]) -> Decomposition:
-    """`pulses` is events x channels x samples."""
+    """Split `pulses`, which are events x channels x samples, into each channel's template and a remainder."""
     points = max((len(template.table) for template in templates if template), default=1)
     parts = Decomposition(
         pulses.copy(),
@@ -135,9 +168,8 @@ def decompose(pulses: np.ndarray, templates: Sequence[Template | None]) -> Decom
     for channel, template in enumerate(templates):
         if template:
             heights, first = template.match(pulses[:, channel])
-            parts.remainders[:, channel] -= heights[:, None] * template.at(
-                first[:, None] + STEPS * np.arange(pulses.shape[2])
-            )
+            index = first[:, None] + STEPS * np.arange(pulses.shape[2])
+            parts.remainders[:, channel] -= heights[:, None] * template.at(index)
             parts.tables[channel, : len(template.table)] = template.table
             parts.heights[:, channel], parts.first[:, channel] = heights, first
     return parts

@@ -1,1 +1,1 @@
-"""Events in memory, the files that they come from, and simulators."""
+"""This package holds events in memory, reads and writes their files, and simulates them."""

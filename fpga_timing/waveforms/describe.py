@@ -1,4 +1,4 @@
-"""What a recording holds, for `inspect` and `init`."""
+"""This module describes what a recording holds, for the commands `inspect` and `init`."""
 
 from typing import Any
 
@@ -9,16 +9,22 @@ from fpga_timing.waveforms.recording import Recording
 from fpga_timing.waveforms.survey import survey
 
 _SURVEYED_EVENTS = 5000
+_SURVEYED_SAMPLES = 4 * CHUNK_SAMPLES
 
 
 def first_waveforms(recording: Recording) -> np.ndarray:
+    """Return enough of the first events for a survey, as events x channels x samples in counts."""
     events, channels, samples = recording.shape
-    count = min(events, _SURVEYED_EVENTS, max(1, 4 * CHUNK_SAMPLES // (channels * samples)))
+    fitting = max(1, _SURVEYED_SAMPLES // (channels * samples))
+    count = min(events, _SURVEYED_EVENTS, fitting)
     return recording.take(np.arange(count))["waveforms"]
 
 
 def describe(recording: Recording, waveforms: np.ndarray) -> dict[str, Any]:
-    """The pulses' properties are those of `waveforms`, the first events."""
+    """Return a recording's format and sizes, and the properties of each channel's pulses.
+
+    The pulses are measured on `waveforms`, the first events as events x channels x samples in counts.
+    """
     events, channels, samples = recording.shape
     period_ns, details = recording.sample_period_ns, []
     for channel, index in enumerate(recording.chosen):

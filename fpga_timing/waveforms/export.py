@@ -1,4 +1,4 @@
-"""Writing events and times, a chunk at a time, to the format that the file's name asks for."""
+"""This module writes events and times, a chunk at a time, in the format that the file's name asks for."""
 
 import shutil
 import tempfile
@@ -16,6 +16,10 @@ from fpga_timing.errors import InputError
 Chunks = Iterable[dict[str, np.ndarray]]
 _HDF5 = (".h5", ".hdf5")
 _CSV_START = "event,time_ns_0,"
+_TAIL_BYTES = 64
+"""The mark of an .npz file is the archive's comment, which lies within this many bytes of its end."""
+_COPY_BYTES = 1 << 22
+_HDF5_CHUNK_VALUES = 1 << 16
 
 
 def _mark(kind: str) -> str:
@@ -23,6 +27,7 @@ def _mark(kind: str) -> str:
 
 
 def _made_as(path: Path, kind: str) -> bool:
+    """Return whether `path` is a file of this `kind` that fpga-timing wrote."""
     if path.suffix.lower() in _HDF5:
         import h5py
 
@@ -32,13 +37,18 @@ def _made_as(path: Path, kind: str) -> bool:
             return file.attrs.get("made_by") == _mark(kind)
     with path.open("rb") as stream:
         head = stream.read(len(_CSV_START))
-        stream.seek(max(path.stat().st_size - 64, 0))
+        stream.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
         return head == _CSV_START.encode() or stream.read().endswith(_mark(kind).encode())
 
 
 def check_output(path: Path, kind: str) -> None:
-    """`kind` is events or times. Only an earlier output of the same kind is replaced."""
-    suffixes = (".npz", *_HDF5, *[".csv"] * (kind == "times"))
+    """Raise an InputError unless `kind`, which is "events" or "times", may be written to `path`.
+
+    A file that holds anything is replaced only if it is an earlier output of the same kind.
+    """
+    suffixes = [".npz", *_HDF5]
+    if kind == "times":
+        suffixes.append(".csv")
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{kind} cannot be written to {path}.", f"End its name in {', '.join(suffixes)}.")
     if path.exists() and (not path.is_file() or (path.stat().st_size and not _made_as(path, kind))):
@@ -48,10 +58,15 @@ def check_output(path: Path, kind: str) -> None:
 
 
 def write(path: Path, kind: str, chunks: Chunks, constants: dict[str, float | None]) -> None:
-    """Each chunk has the same arrays, of the same types, with events first."""
+    """Write the chunks to `path` one after another, with those of `constants` that are not None.
+
+    Every chunk must have the same arrays, of the same types, with the events as their first axis.
+    A CSV file does not hold the constants.
+    """
     check_output(path, kind)
     known = {name: value for name, value in constants.items() if value is not None}
-    writer = _csv if path.suffix.lower() == ".csv" else _hdf5 if path.suffix.lower() in _HDF5 else _npz
+    writers = {".npz": _npz, ".csv": _csv} | dict.fromkeys(_HDF5, _hdf5)
+    writer = writers[path.suffix.lower()]
     with replacing(path) as scratch:
         writer(scratch, _mark(kind), chunks, known)
 
@@ -71,11 +86,10 @@ def _npz(path: Path, mark: str, chunks: Chunks, constants: dict[str, float]) -> 
                 gathered[name].write(array.astype(headers[name]["descr"], casting="safe").tobytes())
         for name, file in gathered.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array_header_1_0(
-                    member, headers[name] | {"shape": (events, *headers[name]["shape"][1:])}
-                )
+                shape = (events, *headers[name]["shape"][1:])
+                np.lib.format.write_array_header_1_0(member, headers[name] | {"shape": shape})
                 file.seek(0)
-                shutil.copyfileobj(file, member, 1 << 22)
+                shutil.copyfileobj(file, member, _COPY_BYTES)
         for name, value in constants.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.lib.format.write_array(member, np.array(value))
@@ -91,7 +105,7 @@ def _hdf5(path: Path, mark: str, chunks: Chunks, constants: dict[str, float]) ->
             for name, array in chunk.items():
                 if name not in file:
                     shape = array.shape[1:]
-                    rows = max(1, (1 << 16) // int(np.prod(shape)))
+                    rows = max(1, _HDF5_CHUNK_VALUES // int(np.prod(shape)))
                     file.create_dataset(name, (0, *shape), array.dtype, maxshape=(None, *shape), chunks=(rows, *shape))
                 file[name].resize(len(file[name]) + len(array), axis=0)
                 file[name][-len(array) :] = array
@@ -105,5 +119,6 @@ def _csv(path: Path, mark: str, chunks: Chunks, constants: dict[str, float]) -> 
                 names = [f"{name}_{c}" for name, array in chunk.items() for c in range(array.shape[1])]
                 file.write(",".join(["event", *names]) + "\n")
             for rows in zip(*(array.tolist() for array in chunk.values()), strict=True):
-                file.write(",".join(map(str, [done, *(value for row in rows for value in row)])) + "\n")
+                values = [value for row in rows for value in row]
+                file.write(",".join(map(str, [done, *values])) + "\n")
                 done += 1

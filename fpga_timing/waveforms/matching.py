@@ -1,4 +1,4 @@
-"""Putting together files that each hold a part: some of the events, or one of the channels."""
+"""This module puts together files that each hold a part of a recording: some events, or some channels."""
 
 import re
 from collections import defaultdict
@@ -11,19 +11,24 @@ from fpga_timing.errors import InputError
 from fpga_timing.waveforms.readers.source import Source, natural, warn
 
 _CHANNEL_IN_NAME = re.compile(r"^(?:c|wave_?|tr_\d+_)\d+|(?<![a-z])(?:channel|chan|ch)[_-]?\d+", re.IGNORECASE)
+_COUNTER_PERIOD = 1 << 24
+"""WaveDump's event counter starts again after 24 bits."""
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Sources side by side: the same events, in different channels."""
+    """A stretch is a run of events whose channels come from one source, or from several side by side."""
 
     sources: list[Source]
     events: int
     rows: list[np.ndarray] | None = None
-    """Where each source has these events, if they are not simply its first."""
+    """Each source has the events at these indices. If this is None, they are simply its first events."""
 
     def load(self, start: int, stop: int, extra: str | None = None) -> list[np.ndarray]:
-        """Each source's part of the waveforms, or of one of its extras."""
+        """Return each source's waveforms of the events `start` to `stop`, as events x channels x samples.
+
+        If `extra` names one of the sources' extras, return that instead, as events x channels.
+        """
         parts = []
         for index, source in enumerate(self.sources):
             load = source.extras[extra] if extra else source.load
@@ -37,22 +42,31 @@ class Stretch:
 
 
 def _channel_and_rest(file: Path) -> tuple[str, str] | None:
-    """C1_00003.txt is channel c1 of _00003.txt; a folder's name can give the channel too."""
+    """Split a path into its channel and the rest, or return None if it names no channel.
+
+    C1_00003.txt is channel C1 of __00003.txt. The folder's name can give the channel too.
+    """
     for depth, name in enumerate((file.name, file.parent.name)):
         if found := _CHANNEL_IN_NAME.search(name):
-            rest = name[: found.start()] + name[found.end() :]
-            return found[0], str(
-                file.with_name("_" + rest) if depth == 0 else file.parent.with_name("_" + rest) / file.name
-            )
+            rest = "_" + name[: found.start()] + name[found.end() :]
+            without_channel = file.with_name(rest) if depth == 0 else file.parent.with_name(rest) / file.name
+            return found[0], str(without_channel)
     return None
 
 
+def _unwrapped(numbers: np.ndarray) -> np.ndarray:
+    """Return event numbers that count on where WaveDump's counter starts again."""
+    restarts = np.diff(numbers, prepend=numbers[0]) < -_COUNTER_PERIOD // 2
+    return numbers + _COUNTER_PERIOD * np.cumsum(restarts)
+
+
 def _side_by_side(sources: list[Source]) -> Stretch:
-    counts, names = [source.events for source in sources], ", ".join(source.file.name for source in sources)
+    """Join sources as channels of the same events, which are matched by their numbers if they have any."""
+    counts = [source.events for source in sources]
+    names = ", ".join(source.file.name for source in sources)
     numbers = [source.numbers().astype(np.int64) for source in sources if source.numbers and len(sources) > 1]
     if len(numbers) == len(sources) and not all(np.array_equal(own, numbers[0]) for own in numbers):
-        # WaveDump's counter starts again after 24 bits.
-        numbers = [own + (1 << 24) * np.cumsum(np.diff(own, prepend=own[0]) < -(1 << 23)) for own in numbers]
+        numbers = [_unwrapped(own) for own in numbers]
         if any((np.diff(own) <= 0).any() for own in numbers):
             raise InputError(f"the event numbers of {names} differ, and do not rise.", "Give the files of one run.")
         common = numbers[0]
@@ -70,15 +84,18 @@ def _side_by_side(sources: list[Source]) -> Stretch:
 
 
 def match(sources: list[Source], files_are: str | None) -> tuple[list[str], list[Stretch]]:
-    """The channels' names, and the stretches of events in their order."""
+    """Return the channels' names, and the stretches of events in their order.
+
+    `files_are` is "channels" or "events". If it is None, the files' names and headers decide.
+    """
     first = sources[0]
     if files_are == "channels":
-        return [f"{s.file.stem}.{i}" if s.channels > 1 else s.file.stem for s in sources for i in range(s.channels)], [
-            _side_by_side(sources)
-        ]
+        names = [f"{s.file.stem}.{i}" if s.channels > 1 else s.file.stem for s in sources for i in range(s.channels)]
+        return names, [_side_by_side(sources)]
     if files_are == "events" or len(sources) == 1 or any(source.channels > 1 for source in sources):
         for source in sources:
-            if source.channels != first.channels or (source.names != first.names and source.names and first.names):
+            names_differ = source.names and first.names and source.names != first.names
+            if source.channels != first.channels or names_differ:
                 raise InputError(
                     f"{source.file} has other channels than {first.file}.",
                     "Give files with the same channels, or set data.files_are: channels.",
@@ -93,7 +110,8 @@ def match(sources: list[Source], files_are: str | None) -> tuple[list[str], list
             channel, group = in_name[0].lower(), in_name[1].lower()
         elif source.names or source.events == 1:
             channel = source.names[0] if source.names else "0"
-            group, seen[channel] = str(seen[channel]), seen[channel] + 1
+            group = str(seen[channel])
+            seen[channel] += 1
         else:
             raise InputError(
                 f"it is not clear whether {first.file.name} and {sources[1].file.name} are channels or more events.",
@@ -105,10 +123,9 @@ def match(sources: list[Source], files_are: str | None) -> tuple[list[str], list
         raise InputError(
             f"the channels have unequal numbers of files: {dict(seen)}.", "Give one of each for every event."
         )
+    found = {name for group in groups.values() for name in group}
     # A DT5742's trigger inputs come after its channels.
-    channels = sorted(
-        {name for group in groups.values() for name in group}, key=lambda n: (n.startswith("tr_"), natural(n))
-    )
+    channels = sorted(found, key=lambda name: (name.startswith("tr_"), natural(name)))
     whole = [groups[key] for key in sorted(groups, key=natural) if len(groups[key]) == len(channels)]
     if not whole:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Events on disk, in any of the formats and over any number of files, read a chunk at a time."""
+"""This module reads events from disk a chunk at a time, in any of the formats and over any number of files."""
 
 import glob
 import math
@@ -21,19 +21,26 @@ from fpga_timing.waveforms.readers.source import CHUNK_SAMPLES, Source, Spool, c
 PEAK_COUNTS = 1 << 14
 """Volts become counts by the power of two that brings the first events' peak just below this."""
 
+_READ_ON_SHARE = 0.9
+"""Past this share of the events, the rest is read too: a packed file's checksum is only compared at its end."""
+
 Arrays = dict[str, Any]
-"""The arrays of `Events`."""
+"""This maps the name of each array of `Events` to its values, which have the events as their first axis."""
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """A recording is the events of one or more files, which stay on disk until they are asked for."""
+
     name: str
     stretches: list[Stretch]
     channel_names: list[str]
     chosen: list[int]
+    """The channels that are read have these indices in `channel_names`."""
     sample_period_ns: float | None
     volts_per_count: float | None
     in_volts: bool
+    """If this is true, values of no stated unit are taken for volts, and otherwise for counts."""
 
     @property
     def sources(self) -> list[Source]:
@@ -41,9 +48,12 @@ class Recording:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return sum(stretch.events for stretch in self.stretches), len(self.chosen), self.stretches[0].sources[0].samples
+        """Return the numbers of events, of chosen channels and of samples in a record."""
+        events = sum(stretch.events for stretch in self.stretches)
+        return events, len(self.chosen), self.stretches[0].sources[0].samples
 
     def chunks(self) -> Iterator[Arrays]:
+        """Yield all events in order, a chunk at a time, with waveforms of events x channels x samples in counts."""
         extras = [name for name in PER_CHANNEL if all(name in source.extras for source in self.sources)]
         size = max(1, CHUNK_SAMPLES // (len(self.channel_names) * self.shape[2]))
         for stretch in self.stretches:
@@ -55,6 +65,7 @@ class Recording:
                 yield {name: np.concatenate(own, axis=1)[:, self.chosen] for name, own in arrays.items()}
 
     def _counts(self, source: Source, values: np.ndarray, first_event: int) -> np.ndarray:
+        """Return a source's values as whole counts on the recording's scale."""
         require_finite(values, first_event, str(source.file))
         own_step = 1.0 if self.in_volts and source.unit != "counts" else source.volts_per_count
         if own_step and self.volts_per_count and own_step != self.volts_per_count:
@@ -74,18 +85,21 @@ class Recording:
         return Events(sample_period_ns=self.sample_period_ns, volts_per_count=self.volts_per_count, **arrays)
 
     def take(self, index: np.ndarray) -> Arrays:
-        """These events, given in rising order, in one pass over the files."""
+        """Return the events at `index`, which must rise, after one pass over the files."""
         parts, done = [], 0
         for chunk in self.chunks():
             size = len(chunk["waveforms"])
-            own = index[np.searchsorted(index, done) : np.searchsorted(index, done + size)] - done
+            first, last = np.searchsorted(index, [done, done + size])
+            own = index[first:last] - done
             parts.append({name: array[own] for name, array in chunk.items()})
-            if (done := done + size) > index[-1] and done < self.shape[0] * 0.9:
-                break  # near the end, read on: a packed file's checksum is only then compared
+            done += size
+            if index[-1] < done < self.shape[0] * _READ_ON_SHARE:
+                break
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _sources(options: Data) -> list[Source]:
+    """Open every file that `options.path` gives by name, by folder or by glob."""
     sources, spool, seen = [], Spool(), set()
     for name in each(options.path or [], 1):
         named = Path(name).expanduser()
@@ -118,14 +132,16 @@ def _sources(options: Data) -> list[Source]:
 
 
 def _listing(folder: Path) -> list[Path]:
-    """A folder's files or, if it has none, those of its folders."""
+    """Return a folder's files or, if it has none, those of its folders."""
     entries = sorted((entry for entry in folder.iterdir() if not entry.name.startswith(".")), key=natural)
-    return [entry for entry in entries if entry.is_file()] or [
-        f for e in entries if e.is_dir() and not e.is_symlink() for f in _listing(e)
-    ]
+    if files := [entry for entry in entries if entry.is_file()]:
+        return files
+    folders = [entry for entry in entries if entry.is_dir() and not entry.is_symlink()]
+    return [file for inner in folders for file in _listing(inner)]
 
 
 def _period_ns(sources: list[Source], given: float | None) -> float | None:
+    """Return the `given` sample period, or else the files' own, which must agree. Return None if there is neither."""
     known = [(source.sample_period_ns, source.file) for source in sources if source.sample_period_ns]
     for period, file in known:
         if not same_period(period, known[0][0]):
@@ -139,12 +155,11 @@ def _period_ns(sources: list[Source], given: float | None) -> float | None:
 
 
 def _scale(stretches: list[Stretch], given: float | None) -> tuple[bool, float | None]:
-    """Whether values of no stated unit are volts, and the volts for each count."""
+    """Return whether values of no stated unit are volts, and the volts for each count if that is known."""
     sources = [source for stretch in stretches for source in stretch.sources]
     if all(source.unit == "counts" for source in sources):
-        return False, given or min(
-            (source.volts_per_count for source in sources if source.volts_per_count), default=None
-        )
+        steps = [source.volts_per_count for source in sources if source.volts_per_count]
+        return False, given or min(steps, default=None)
     peak, whole, budget = 0.0, True, CHUNK_SAMPLES
     for stretch in stretches:
         size = sum(source.channels * source.samples for source in stretch.sources)
@@ -153,14 +168,17 @@ def _scale(stretches: list[Stretch], given: float | None) -> tuple[bool, float |
             require_finite(values, 0, str(source.file))
             whole &= source.unit != "volts" and np.array_equal(values, np.rint(values))
             peak = max(peak, float(np.abs(values.astype(float)).max()) * (source.volts_per_count or 1))
-        if (budget := budget - events * size) <= 0:
+        budget -= events * size
+        if budget <= 0:
             break
     if whole:
         return False, given
-    return True, given or 2.0 ** math.ceil(math.log2(max(peak, 1e-30) / PEAK_COUNTS))
+    peak = max(peak, 1e-30)  # zero has no logarithm
+    return True, given or 2.0 ** math.ceil(math.log2(peak / PEAK_COUNTS))
 
 
 def open_recording(options: Data) -> Recording:
+    """Find and match the files that `options` names, and settle their channels, period and scale."""
     sources = _sources(options)
     for source in sources:
         if source.samples != sources[0].samples:
@@ -170,11 +188,10 @@ def open_recording(options: Data) -> Recording:
             )
     names, stretches = match(sources, options.files_are)
     check_size(sources[0].file, len(names), sources[0].samples)
+    index_of = {name.lower(): i for i, name in enumerate(names)}
     chosen = []
     for wanted in options.channels or range(len(names)):
-        index = (
-            {name.lower(): i for i, name in enumerate(names)}.get(wanted.lower()) if isinstance(wanted, str) else wanted
-        )
+        index = index_of.get(wanted.lower()) if isinstance(wanted, str) else wanted
         if index is None or not 0 <= index < len(names) or index in chosen:
             listing = ", ".join(f"{i} ({name})" for i, name in enumerate(names[:16]))
             raise InputError(
@@ -183,17 +200,17 @@ def open_recording(options: Data) -> Recording:
         chosen.append(index)
     in_volts, volts_per_count = _scale(stretches, options.volts_per_count)
     name = ", ".join(Path(path).name for path in each(options.path or [], 1)[:4])
-    return Recording(
-        name, stretches, names, chosen, _period_ns(sources, options.sample_period_ns), volts_per_count, in_volts
-    )
+    period_ns = _period_ns(sources, options.sample_period_ns)
+    return Recording(name, stretches, names, chosen, period_ns, volts_per_count, in_volts)
 
 
 def read(paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], **options: Any) -> Events:
-    """All events of some files, folders or globs. `options` are the config's `data` keys."""
+    """Read all events of some files, folders or globs. `options` are the keys of the config's `data` section."""
     listed = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     plain = {
         key: np.asarray(value).tolist() if isinstance(value, np.generic | tuple) else value
         for key, value in options.items()
     }
-    recording = open_recording(validated({"data": plain | {"path": listed}}, "fpga_timing.read").data)
+    config = validated({"data": plain | {"path": listed}}, "fpga_timing.read")
+    recording = open_recording(config.data)
     return recording.events(recording.take(np.arange(recording.shape[0])))

@@ -1,4 +1,4 @@
-"""SiPM pulses with known arrival times."""
+"""This module simulates SiPM pulses with known arrival times."""
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from fpga_timing.timing.bounds import time_variance_bound
 from fpga_timing.waveforms.events import Events
 
 MAX_SAMPLES = 1 << 31
+_MAX_EVENT_PHOTONS = 1 << 24
 _VALUES_AT_ONCE = 1 << 22
 
 
 def exponentials(setup: Simulation) -> list[tuple[float, float]]:
-    """The pulse (1 - exp(-t/rise))² exp(-t/decay), with a peak of 1, as (weight, rate in 1/ns) terms."""
+    """Return the pulse (1 - exp(-t/rise))² exp(-t/decay), with a peak of 1, as (weight, rate in 1/ns) terms."""
     rise, decay = 1 / setup.rise_ns, 1 / setup.decay_ns
     at_peak = decay / (decay + 2 * rise)  # exp(-t/rise), where the slope is zero
     peak = (1 - at_peak) ** 2 * at_peak ** (decay / rise)
@@ -20,17 +21,18 @@ def exponentials(setup: Simulation) -> list[tuple[float, float]]:
 
 
 def shape(setup: Simulation, t_ns: np.ndarray) -> np.ndarray:
+    """Return the pulse, with a peak of 1, at the times `t_ns` after its start."""
     after = np.maximum(t_ns, 0)
     return np.sum([weight * np.exp(-rate * after) for weight, rate in exponentials(setup)], axis=0)
 
 
 def amplitudes(setup: Simulation, rng: np.random.Generator, events: int) -> np.ndarray:
-    """Expected pulse heights in counts, events x channels."""
+    """Draw the expected pulse heights in counts, as events x channels."""
     return setup.amplitude_counts * rng.lognormal(0, setup.amplitude_spread, (events, setup.channels))
 
 
 def arrivals_ns(setup: Simulation, rng: np.random.Generator, events: int) -> np.ndarray:
-    """t_0 + a_i t_c, events x channels."""
+    """Draw the arrival times t_0 + a_i t_c, as events x channels. Channel i has a_i = i."""
     t0 = setup.arrival_ns + setup.arrival_spread_ns * rng.uniform(-0.5, 0.5, (events, 1))
     if setup.clock_locked:
         t0 = setup.arrival_ns + np.round((t0 - setup.arrival_ns) / setup.sample_period_ns) * setup.sample_period_ns
@@ -39,7 +41,10 @@ def arrivals_ns(setup: Simulation, rng: np.random.Generator, events: int) -> np.
 
 
 def simulate(setup: Simulation) -> Events:
-    if setup.events * setup.channels * setup.samples > MAX_SAMPLES or setup.channels * (setup.photons or 0) > 1 << 24:
+    """Return simulated events with their true times. The same `setup` always gives the same events."""
+    samples = setup.events * setup.channels * setup.samples
+    event_photons = setup.channels * (setup.photons or 0)
+    if samples > MAX_SAMPLES or event_photons > _MAX_EVENT_PHOTONS:
         raise InputError(
             f"the simulation is too large for memory; the limit is {MAX_SAMPLES:,} samples.",
             "Lower simulation.events, and join the files of several seeds.",
@@ -62,7 +67,10 @@ def simulate(setup: Simulation) -> Events:
 
 
 def _pulses(setup: Simulation, rng: np.random.Generator, times_ns: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """records x samples. Each photon starts the three exponentials at its own exact time."""
+    """Return pulses in counts, as records x samples, from each record's time and expected height.
+
+    Each photon starts the three exponentials at its own exact time.
+    """
     from scipy.signal import lfilter
 
     pulses = np.zeros((len(times_ns), setup.samples))
@@ -76,7 +84,8 @@ def _pulses(setup: Simulation, rng: np.random.Generator, times_ns: np.ndarray, h
     period_ns = setup.sample_period_ns
     first = np.clip(np.ceil(times_ns / period_ns), 0, None).astype(int)
     seen = first < setup.samples
-    where, age_ns = (record * setup.samples + first)[seen], (first * period_ns - times_ns)[seen]
+    where = (record * setup.samples + first)[seen]
+    age_ns = (first * period_ns - times_ns)[seen]
     for weight, rate in exponentials(setup):
         kicks = np.bincount(where, heights[seen] * np.exp(-rate * age_ns), pulses.size)
         pulses += lfilter([weight], [1, -np.exp(-rate * period_ns)], kicks.reshape(pulses.shape))
@@ -84,7 +93,7 @@ def _pulses(setup: Simulation, rng: np.random.Generator, times_ns: np.ndarray, h
 
 
 def noise_memory(setup: Simulation) -> float:
-    """Correlation of neighbouring noise samples: white noise through one RC pole."""
+    """Return the correlation of neighbouring samples of the noise, which is white noise through one RC pole."""
     if setup.noise_bandwidth_ghz is None:
         return 0.0
     return float(np.exp(-2 * np.pi * setup.noise_bandwidth_ghz * setup.sample_period_ns))
@@ -100,17 +109,19 @@ def _noise(setup: Simulation, rng: np.random.Generator, size: tuple[int, ...]) -
 
 
 def cramer_rao_ps(setup: Simulation) -> float | None:
-    """The least rms error of any unbiased time from one channel, whose amplitude is not known.
+    """Return the least rms error of any unbiased time from one channel, whose amplitude is not known.
 
-    None with photon statistics: the noise is then not Gaussian, and has no bound in closed form.
+    With photon statistics, return None: the noise is then not Gaussian, and has no bound in closed form.
     """
     if setup.photons is not None:
         return None
-    rng, events = np.random.default_rng(0), max(100, _VALUES_AT_ONCE // setup.samples)
+    rng = np.random.default_rng(0)
+    events = max(100, _VALUES_AT_ONCE // setup.samples)
     t_ns = np.arange(setup.samples) * setup.sample_period_ns - arrivals_ns(setup, rng, events)[:, :1]
-    step_ns = 1e-4 * setup.rise_ns
+    step_ns = 1e-4 * setup.rise_ns  # small enough for a numerical derivative
     slope = (shape(setup, t_ns + step_ns) - shape(setup, t_ns - step_ns)) / (2 * step_ns)
-    by_time, by_height = amplitudes(setup, rng, events)[:, :1] * slope, shape(setup, t_ns)
+    by_time = amplitudes(setup, rng, events)[:, :1] * slope
+    by_height = shape(setup, t_ns)
     variance = setup.noise_counts**2 + 1 / 12  # rounding to counts adds its own
     bound_ns2 = time_variance_bound(by_time, by_height, variance, noise_memory(setup))
     return float(np.hypot(1e3 * np.sqrt(bound_ns2.mean()), setup.jitter_ps))

@@ -1,4 +1,4 @@
-"""What the estimator was checked on, and how a design differs from that."""
+"""This module records what the estimator was checked on, and says how a design differs from that."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,7 +7,7 @@ from fpga_timing.hls.estimator.design import Design, Matrix, Stage
 
 
 def span(designs: Iterable[Design]) -> dict[str, Any]:
-    """The kinds of layer in `designs`, and the extremes of their sizes."""
+    """Return the part families, clocks and kinds of layer in `designs`, and the extremes of their sizes."""
     layouts, kernels, families, clocks_ns = set(), set(), set(), set()
     sizes: dict[str, dict[str, list[int]]] = {}
     for design in designs:
@@ -32,7 +32,7 @@ def span(designs: Iterable[Design]) -> dict[str, Any]:
 
 
 def outside(design: Design, checked: dict[str, Any]) -> list[str]:
-    """A sentence for each way in which `design` leaves the `span` that was checked."""
+    """Return a sentence for each way in which `design` leaves the `span` that was checked."""
     notes = []
     fastest_ns, slowest_ns = checked["clock_ns"]
     if not fastest_ns <= design.clock_ns <= slowest_ns:

@@ -1,4 +1,4 @@
-"""A design as hls4ml builds it: a chain of stages. Our networks and published ones both become this."""
+"""A design is a chain of stages, as hls4ml builds it. Our networks and published ones both take this form."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -7,7 +7,7 @@ Kind = Literal["Dense", "Conv1D", "LSTM", "padding", "relu", "cast", "table", "s
 
 
 class Number(NamedTuple):
-    """An ap_fixed type."""
+    """This describes an ap_fixed type."""
 
     bits: int
     fraction_bits: int
@@ -17,19 +17,19 @@ class Number(NamedTuple):
 
 @dataclass(frozen=True)
 class Matrix:
-    """The weights of one matrix-vector product."""
+    """This describes the weights of one matrix-vector product, which has `n_in` inputs and `n_out` outputs."""
 
     n_in: int
     n_out: int
     weight: Number
     accumulator: Number
     digits: tuple[float, ...]
-    """How many weights have 0, 1, 2... non-zero signed digits."""
+    """Entry n is the number of weights that have n non-zero signed digits."""
     declared_zeros: int
-    """The zeros that hls4ml counts when it limits the multipliers."""
+    """hls4ml counts this many weights as zero when it limits the multipliers."""
     strategy: str
     copies: int = 1
-    """Output steps computed side by side."""
+    """This many output steps are computed side by side."""
 
     @property
     def size(self) -> int:
@@ -42,7 +42,7 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Stage:
-    """One hls4ml function. It turns steps x features numbers into steps_out x features_out."""
+    """A stage is one hls4ml function. It turns steps x features numbers into steps_out x features_out."""
 
     name: str
     kind: Kind
@@ -57,11 +57,11 @@ class Stage:
     kernel: int = 1
     stride: int = 1
     table: tuple[int, int] = (1024, 18)
-    """Entries, and bits of each."""
+    """The stage's look-up table has this many entries, and this many bits in each."""
 
     @property
     def weights_in_memory(self) -> bool:
-        """Otherwise they are constants, which the tool folds into the logic."""
+        """Return whether the weights are read from memory, and are not constants that the tool folds into logic."""
         return self.matrix is not None and self.matrix.strategy == "Resource" and self.reuse > 1
 
 
@@ -73,7 +73,7 @@ class Design:
     part: str
     clock_ns: float
     uncertainty_ns: float | None = None
-    """None for hls4ml's default."""
+    """The scheduler leaves this much of each clock period free. None stands for hls4ml's default."""
 
     @property
     def vitis(self) -> bool:
@@ -89,18 +89,19 @@ class Design:
 
     @property
     def usable_ns(self) -> float:
-        """The share of a clock period that the scheduler fills."""
+        """Return the part of a clock period that the scheduler fills."""
         if self.uncertainty_ns is not None and self.uncertainty_ns < self.clock_ns:
             return self.clock_ns - self.uncertainty_ns
+        # hls4ml's default uncertainty is 27 % for Vitis, and 12.5 % for Vivado.
         return self.clock_ns * (0.73 if self.vitis else 0.875)
 
     @property
     def dataflow(self) -> bool:
-        """Whether stages are processes joined by FIFOs, or else parts of one pipeline."""
+        """Return whether the stages are processes joined by FIFOs, and not parts of one pipeline."""
         return self.streams or any(
             stage.matrix and (stage.kind != "Dense" or stage.matrix.strategy == "Resource") for stage in self.stages
         )
 
     def lanes(self, stage: Stage) -> int:
-        """The input numbers that `stage` takes at once."""
+        """Return how many input numbers `stage` takes at once."""
         return stage.features if self.streams else stage.steps * stage.features

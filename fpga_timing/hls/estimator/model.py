@@ -1,4 +1,4 @@
-"""Adds a design's stages up."""
+"""This module adds up the costs of a design's stages."""
 
 import json
 from collections.abc import Mapping
@@ -17,34 +17,37 @@ from fpga_timing.hls.estimator.timing import chain_timing, stage_timing
 
 @dataclass(frozen=True)
 class Coefficients:
-    """All that benchmarks/fit_estimator.py takes from the reports."""
+    """The coefficients are all that benchmarks/fit_estimator.py takes from the published reports."""
 
     structure: dict[str, float]
-    """Delays, loop overheads and the sharing of products."""
+    """These are the delays in ns, the loop overheads in cycles, and the factors for the sharing of products."""
     lut: dict[str, float]
+    """Each item that `logic` counts takes this many LUTs."""
     ff: dict[str, float]
-    """The price of each item that `logic` counts."""
+    """Each item that `logic` counts takes this many flip-flops."""
     ranges: dict[str, list[float]]
-    """10th and 90th percentile of (reported + 1) / (predicted + 1)."""
+    """For each quantity, these are the 10th and 90th percentiles of (reported + 1) / (predicted + 1)."""
     after_synthesis: dict[str, dict[str, float]]
-    """Factors on the predicted LUT and FF."""
+    """These factors turn the predicted LUTs and flip-flops into those after logic synthesis."""
     checked: dict[str, Any]
-    """What the validated designs span; see `coverage`."""
+    """The validated designs span these kinds and sizes, as `coverage.span` gives them."""
 
 
 @cache
 def shipped() -> Coefficients:
+    """Return the coefficients that come with the package."""
     return Coefficients(**json.loads((files(__package__) / "coefficients.json").read_text()))
 
 
 def predict(design: Design, coefficients: Coefficients) -> tuple[Cost, list[Cost]]:
-    """The total, and each stage together with the link to the next."""
+    """Return the design's total cost, and the cost of each stage together with its link to the next."""
     fitted = coefficients.structure
     timings, costs = [], []
     for stage in design.stages:
         made = multipliers(stage, design, fitted)
         timing = stage_timing(stage, made, design, fitted)
-        items, bram = [stage_items(stage, made, design, fitted)], stage_blocks(stage, design)
+        items = [stage_items(stage, made, design, fitted)]
+        bram = stage_blocks(stage, design)
         if stage is not design.stages[-1]:
             items.append(link_items(stage, design, fitted))
             bram += fifo_blocks(stage, design)
@@ -58,13 +61,16 @@ def predict(design: Design, coefficients: Coefficients) -> tuple[Cost, list[Cost
 
 
 def added(costs: list[Cost], latency_cycles: int, interval_cycles: int) -> Cost:
-    """Resources add; cycles need not."""
+    """Return the sum of the resources in `costs`, with the given cycles, as cycles need not add up."""
     resources = (sum(getattr(cost, name) for cost in costs) for name in ("lut", "ff", "dsp", "bram_18k"))
     return Cost(latency_cycles, interval_cycles, *resources)
 
 
 def bounds(value: int, factors: list[float]) -> tuple[int, int]:
-    """The range round a prediction. The 1 gives a prediction of zero a range as well."""
+    """Return the low and high ends of the range round a prediction, from its `factors` in `Coefficients.ranges`.
+
+    The factors apply to value + 1, which gives a prediction of zero a range as well.
+    """
     low, high = (round((value + 1) * factor - 1) for factor in factors)
     return max(min(low, value), 0), max(high, value)
 

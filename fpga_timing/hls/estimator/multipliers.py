@@ -1,4 +1,4 @@
-"""How the tool makes each product: by wiring, with an adder, in LUTs or in DSP slices."""
+"""This module predicts how the tool makes each product: by wiring, with an adder, in LUTs or in DSP slices."""
 
 import math
 from collections.abc import Mapping
@@ -7,29 +7,30 @@ from typing import NamedTuple
 from fpga_timing.hls.estimator.design import Design, Matrix, Stage
 
 WIDEST_IN_LUTS_BITS = 10
-"""A product goes to LUTs if neither factor is wider than this..."""
+"""A product goes to LUTs if neither factor is wider than this."""
 NARROWEST_IN_DSP_BITS = 5
-"""...or if one is narrower than this."""
+"""A product also goes to LUTs if one factor is narrower than this."""
 
 
 class Multipliers(NamedTuple):
-    """Counts are expectations, so they need not be whole."""
+    """These are the counts of a stage's multipliers. They are expectations, so they need not be whole."""
 
     in_dsp: float = 0
     in_luts: float = 0
     dsp: float = 0
-    """Slices: a wide multiplier takes several."""
+    """The multipliers take this many DSP slices; a wide one takes several."""
     shift_adds: float = 0
-    """Products with a constant of two signed digits."""
+    """This many products have a constant of two signed digits, and so need only an adder."""
     shared_products: float = 0
-    """Products with a constant that queue for a multiplier."""
+    """This many products with a constant queue for a multiplier."""
     turns: int = 1
-    """Cycles until every product has had its turn."""
+    """After this many cycles, every product has had its turn."""
     weight_bits: float = 0
-    """The width that the weights really use."""
+    """The weights really use this many bits, which may be fewer than their type has."""
 
 
 def multipliers(stage: Stage, design: Design, fitted: Mapping[str, float]) -> Multipliers:
+    """Predict a stage's multipliers, apart from those that `cell_multipliers` counts for an LSTM."""
     if stage.matrix is None:
         if stage.kind not in ("scale", "softmax"):
             return Multipliers()
@@ -41,14 +42,17 @@ def multipliers(stage: Stage, design: Design, fitted: Mapping[str, float]) -> Mu
 
 
 def slices(a_bits: int, b_bits: int, design: Design) -> int:
-    """DSP slices for one product; 0 if it goes to LUTs."""
+    """Return the number of DSP slices for one product, which is 0 if it goes to LUTs."""
     narrow, wide = sorted((a_bits, b_bits))
     if wide <= WIDEST_IN_LUTS_BITS or narrow < NARROWEST_IN_DSP_BITS:
         return 0
-    return math.ceil(wide / (25 if design.series_7 else 27)) * math.ceil(narrow / 18)
+    # A slice multiplies 25 x 18 bits in the 7 series, and 27 x 18 bits in UltraScale.
+    wide_port_bits = 25 if design.series_7 else 27
+    return math.ceil(wide / wide_port_bits) * math.ceil(narrow / 18)
 
 
 def _for_variables(stage: Stage, matrix: Matrix, design: Design) -> Multipliers:
+    """Count the multipliers of a matrix whose weights are read from memory."""
     count = math.ceil(matrix.size / stage.reuse) * matrix.copies
     each = slices(stage.input.bits, matrix.weight.bits, design)
     in_dsp: float = count if each else 0
@@ -63,11 +67,14 @@ def _for_variables(stage: Stage, matrix: Matrix, design: Design) -> Multipliers:
 
 
 def _for_constants(stage: Stage, matrix: Matrix, design: Design, fitted: Mapping[str, float]) -> Multipliers:
+    """Count the multipliers of a matrix whose weights are constants."""
     if not matrix.nonzero:
         return Multipliers()
     # A number gains a signed digit for every three bits, so the digits tell the weights' magnitude.
     mean_digits = sum(digits * count for digits, count in enumerate(matrix.digits)) / matrix.nonzero
-    magnitude = min(2 ** (3 * mean_digits - 1.2), 2 ** (matrix.weight.bits - 1))
+    magnitude_bits = 3 * mean_digits - 1.2
+    largest = 2 ** (matrix.weight.bits - 1)
+    magnitude = min(2**magnitude_bits, largest)
     # Equal weights on one input share their product: count the distinct values among random draws.
     draws = matrix.nonzero / matrix.n_in / (fitted["values_per_magnitude"] * magnitude)
     distinct = -math.expm1(-draws) / draws * matrix.copies
@@ -86,11 +93,14 @@ def _for_constants(stage: Stage, matrix: Matrix, design: Design, fitted: Mapping
         # Then only the weights that are themselves wide get a slice.
         in_dsp *= math.exp(-(2**WIDEST_IN_LUTS_BITS) / magnitude)
     shared = products if count < products else 0
-    return Multipliers(in_dsp, count - in_dsp, in_dsp * each, shift_adds, shared, turns, math.log2(2 * magnitude))
+    weight_bits = math.log2(2 * magnitude)  # with the sign
+    return Multipliers(in_dsp, count - in_dsp, in_dsp * each, shift_adds, shared, turns, weight_bits)
 
 
 def cell_multipliers(stage: Stage, design: Design) -> Multipliers:
-    """An LSTM's three products of a gate and a state for each unit."""
+    """Count the multipliers of an LSTM's cell, which has three products of a gate and a state for each unit."""
     count, gate_bits = 3 * stage.features_out, stage.table[1]
     each = slices(gate_bits, max(gate_bits, stage.output.bits), design)
-    return Multipliers(count if each else 0, 0 if each else count, count * each, weight_bits=gate_bits)
+    if each:
+        return Multipliers(in_dsp=count, dsp=count * each, weight_bits=gate_bits)
+    return Multipliers(in_luts=count, weight_bits=gate_bits)

@@ -1,4 +1,4 @@
-"""Cycles: loop counts from hls4ml's templates, plus path delays cut into clock periods."""
+"""This module counts cycles: the loops of hls4ml's templates, plus path delays cut into clock periods."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +8,7 @@ from fpga_timing.hls.estimator.design import Design, Stage
 from fpga_timing.hls.estimator.multipliers import Multipliers
 
 Rounding = Callable[[float], float]
-"""`round` for a prediction. The fit passes `float`, as it needs a slope."""
+"""A prediction rounds cycles with `round`. The fit passes `float` instead, as it needs a slope."""
 
 
 class Timing(NamedTuple):
@@ -17,13 +17,14 @@ class Timing(NamedTuple):
 
 
 def periods_per_ns(design: Design, fitted: Mapping[str, float]) -> float:
-    """Clock periods for one ns of logic delay on an UltraScale part."""
+    """Return how many clock periods this design needs for logic that takes one ns on an UltraScale part."""
     return (fitted["series_7_slowdown"] if design.series_7 else 1) / design.usable_ns
 
 
 def stage_timing(
     stage: Stage, made: Multipliers, design: Design, fitted: Mapping[str, float], whole: Rounding = round
 ) -> Timing:
+    """Return the latency and interval of one stage, whose multipliers are `made`."""
     path = _path_ns(stage, made, design, fitted) * periods_per_ns(design, fitted)
     # From one input vector to its result.
     if stage.weights_in_memory:
@@ -31,8 +32,11 @@ def stage_timing(
     else:
         # While products queue for a multiplier, the earlier ones are already being summed.
         once = max(path, made.turns) if made.turns > 1 else path
-    if stage.kind in ("table", "softmax"):
-        once += 1 + (stage.kind == "softmax")  # A cycle for each table in the path.
+    # Each table in the path takes a cycle.
+    if stage.kind == "table":
+        once += 1
+    elif stage.kind == "softmax":
+        once += 2
 
     if stage.kind == "LSTM":
         # Two tables and two products in series, and the next step needs the result.
@@ -51,7 +55,7 @@ def stage_timing(
 def chain_timing(
     timings: Sequence[Timing], design: Design, fitted: Mapping[str, float], whole: Rounding = round
 ) -> Timing:
-    """What the report gives for the whole design."""
+    """Return the latency and interval that the report gives for the whole design, from those of its stages."""
     interval = max(timing.interval_cycles for timing in timings)
     latencies = [timing.latency_cycles for timing in timings]
     handover = fitted["handover_cycles"] if design.dataflow else 0
@@ -73,6 +77,7 @@ def chain_timing(
 def _convolution(
     stage: Stage, made: Multipliers, once: float, design: Design, fitted: Mapping[str, float], whole: Rounding
 ) -> Timing:
+    """Return the latency and interval of a Conv1D stage, which takes `once` cycles for one output step."""
     assert stage.matrix
     # The report's worst case has every streamed word give an output, whatever the stride.
     passes = stage.steps if design.streams else math.ceil(stage.steps_out / stage.matrix.copies)
@@ -83,13 +88,18 @@ def _convolution(
     if design.streams and design.vitis:
         # Calls that share the line buffer do not overlap: one cycle to shift, then the path rounded up.
         each = 1 + max(whole(once + 0.5), 1)
-    return Timing((passes - 1) * each + once + design.streams * fitted["stream_loop_cycles"], passes * each)
+    loop_cycles = fitted["stream_loop_cycles"] if design.streams else 0
+    return Timing((passes - 1) * each + once + loop_cycles, passes * each)
 
 
 def _path_ns(stage: Stage, made: Multipliers, design: Design, fitted: Mapping[str, float]) -> float:
-    """The longest chain of logic in a stage."""
-    ns = fitted["cast_ns"] * (stage.output.saturates + (stage.kind == "relu"))
-    if made.in_dsp + made.in_luts >= 0.5:
+    """Return the delay of the longest chain of logic in a stage, on an UltraScale part."""
+    ns = 0.0
+    if stage.output.saturates:
+        ns += fitted["cast_ns"]
+    if stage.kind == "relu":
+        ns += fitted["cast_ns"]
+    if made.in_dsp + made.in_luts >= 0.5:  # The expected count rounds to at least one multiplier.
         ns += fitted["multiplier_ns"]
     if stage.matrix:
         if stage.weights_in_memory:

@@ -1,4 +1,4 @@
-"""One reader for each format. Each gives None for a file that is not its own."""
+"""Each format has one reader, which returns None for a file that is not its own."""
 
 from pathlib import Path
 
@@ -9,11 +9,14 @@ from fpga_timing.waveforms.readers.source import Opening, Source, Spool
 
 # Formats with a signature come first; the last two can only be told by how well they fit.
 _READERS = (npy.read, hdf5.read, root.read, drs4.read, lecroy.read, table.read, wavedump.read)
+_HEAD_BYTES = 1 << 14
+"""A file's format is told from this many bytes at its start."""
 
 
 def read_file(file: Path, options: Data, spool: Spool) -> Source | None:
+    """Open `file` with the first reader that knows it. Return None if it is empty or in no known format."""
     with file.open("rb") as stream:
-        opening = Opening(file, stream.read(1 << 14), file.stat().st_size, options, spool)
+        opening = Opening(file, stream.read(_HEAD_BYTES), file.stat().st_size, options, spool)
     if not opening.head:
         return None
     for reader in _READERS:
@@ -25,8 +28,9 @@ def read_file(file: Path, options: Data, spool: Spool) -> Source | None:
 
 
 def unknown_format(file: Path) -> InputError:
+    """Return the error that says why no reader took `file`."""
     with file.open("rb") as stream:
-        head = stream.read(1 << 14)
+        head = stream.read(_HEAD_BYTES)
     if not head:
         return InputError(f"{file} is empty.", "Copy or export it again.")
     if rows.is_text(head):

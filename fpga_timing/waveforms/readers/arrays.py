@@ -1,4 +1,4 @@
-"""Named arrays, as in .npz and HDF5 files: which of them are the waveforms, and which axis is which."""
+"""This module finds the waveforms among named arrays, as in .npz and HDF5 files, and tells which axis is which."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,28 +15,44 @@ from fpga_timing.waveforms.readers.source import Opening, Source, natural, warn
 MIN_SAMPLES = 16
 """An axis shorter than this is not taken for time."""
 _AXES = ("events", "channels", "samples")
+_JUDGED_LENGTH = 2048
+"""Time is told from this many values along each axis."""
+_STEP_MARGIN = 1.2
+"""Along the axis that is not time, the mean squared step must be greater by this factor."""
 
 
 @dataclass(frozen=True)
 class Array:
+    """An array stays in its file until a part of it is asked for."""
+
     shape: tuple[int, ...]
     dtype: np.dtype
     part: Callable[[tuple[slice, ...]], np.ndarray]
+    """This takes a slice for each axis, and returns those values."""
 
 
 def _time_axis(array: Array, axes: list[int]) -> int | None:
-    """Which of two axes is time, if two signs agree: along it, steps are small and the mean has a shape."""
+    """Return which of two axes is time, or None if that is not clear.
+
+    If both are long enough, two signs must agree: along time, the steps are small and the mean has a shape.
+    """
     if len(long_enough := [axis for axis in axes if array.shape[axis] >= MIN_SAMPLES]) < 2:
         return long_enough[0] if long_enough else None
-    corner = tuple(slice(0, 2048 if axis in axes else 1) for axis in range(len(array.shape)))
+    corner = tuple(slice(0, _JUDGED_LENGTH if axis in axes else 1) for axis in range(len(array.shape)))
     values = np.nan_to_num(array.part(corner).astype(float)).squeeze()
     steps = [np.square(np.diff(values, axis=axis)).mean() for axis in (0, 1)]
     shapes = [values.mean(axis=1 - axis).var() for axis in (0, 1)]
-    return next((axes[i] for i in (0, 1) if 1.2 * steps[i] < steps[1 - i] and shapes[i] > shapes[1 - i]), None)
+    for own, other in ((0, 1), (1, 0)):
+        if _STEP_MARGIN * steps[own] < steps[other] and shapes[own] > shapes[other]:
+            return axes[own]
+    return None
 
 
 def axes_of(file: Path, array: Array, given: Sequence[str] | None, trusted: bool = False) -> list[str]:
-    """A `trusted` array is in our own order, unless its shape rules that out."""
+    """Return "events", "channels" or "samples" for each axis of `array`, as `given` or else by a guess.
+
+    A `trusted` array is taken to be events x channels x samples, unless its shape rules that out.
+    """
     shape = array.shape
     if given:
         if len(given) != len(shape) or len(set(given)) != len(given) or "samples" not in given:
@@ -46,13 +62,15 @@ def axes_of(file: Path, array: Array, given: Sequence[str] | None, trusted: bool
         return list(given)
     usual = [["samples"], ["events", "samples"], list(_AXES)][len(shape) - 1]
     names, others = ["events"] * len(shape), list(range(len(shape)))
-    if len(shape) == 1 or (
-        trusted and len(shape) == 3 and shape[2] >= MIN_SAMPLES and shape[1] <= min(max(8, shape[0]), 128)
-    ):
+    # A second axis is plausibly the channels if it is short: at most 128, and beyond 8 no longer than the first.
+    fits_usual = len(shape) == 3 and shape[2] >= MIN_SAMPLES and shape[1] <= min(max(8, shape[0]), 128)
+    if len(shape) == 1 or (trusted and fits_usual):
         return usual
     if len(shape) == 3:
         # Of two short axes, the channels are the second.
-        names[others.pop(1 if max(shape[:2]) < MIN_SAMPLES else int(np.argmin(shape)))] = "channels"
+        channel_axis = 1 if max(shape[:2]) < MIN_SAMPLES else int(np.argmin(shape))
+        names[channel_axis] = "channels"
+        others.remove(channel_axis)
     time = _time_axis(array, others)
     if time is None and names[:-1] != usual[:-1]:
         raise InputError(
@@ -66,12 +84,15 @@ def axes_of(file: Path, array: Array, given: Sequence[str] | None, trusted: bool
 
 
 def events_of(array: Array, axes: list[str], start: int, stop: int) -> np.ndarray:
+    """Return the events `start` to `stop` of an array with these `axes`, as events x channels x samples."""
     values = array.part(tuple(slice(start, stop) if axis == "events" else slice(None) for axis in axes))
     order = [*axes, *(axis for axis in _AXES if axis not in axes)]
-    return values.reshape(values.shape + (1,) * (3 - values.ndim)).transpose([order.index(axis) for axis in _AXES])
+    with_all_axes = values.reshape(values.shape + (1,) * (3 - values.ndim))
+    return with_all_axes.transpose([order.index(axis) for axis in _AXES])
 
 
 def _waveform_names(opening: Opening, arrays: Mapping[str, Array]) -> list[str]:
+    """Return the name of the array that holds the waveforms, or of one array for each channel."""
     listing = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:12]) or "nothing"
     if opening.options.key is not None:
         names = [name.lstrip("/") for name in each(opening.options.key, 1)]
@@ -82,7 +103,8 @@ def _waveform_names(opening: Opening, arrays: Mapping[str, Array]) -> list[str]:
         most = max((len(array.shape) for array in large.values()), default=0)
         names = sorted((n for n, a in large.items() if len(a.shape) == most and "time" not in n.lower()), key=natural)
         # Several arrays are channels only if they are named alike, as ch0 and ch1 are.
-        if len({tuple(natural(name)[::2]) for name in names}) > 1 or (most == 3 and len(names) > 1):
+        without_digits = {tuple(natural(name)[::2]) for name in names}
+        if len(without_digits) > 1 or (most == 3 and len(names) > 1):
             names = []
     if not names or any(name not in arrays for name in names) or len({arrays[name].shape for name in names}) > 1:
         raise InputError(
@@ -93,13 +115,11 @@ def _waveform_names(opening: Opening, arrays: Mapping[str, Array]) -> list[str]:
 
 
 def source_of(opening: Opening, kind: str, arrays: Mapping[str, Array], truncated: bool = False) -> Source:
+    """Return the source that a file's named `arrays` make. `kind` is the name of the file's format."""
     file, names = opening.file, _waveform_names(opening, arrays)
     first = arrays[names[0]]
-    if (
-        any(arrays[name].dtype.kind not in "iuf" for name in names)
-        or not 1 <= len(first.shape) <= 3
-        or 0 in first.shape
-    ):
+    are_numbers = all(arrays[name].dtype.kind in "iuf" for name in names)
+    if not are_numbers or not 1 <= len(first.shape) <= 3 or 0 in first.shape:
         raise InputError(
             f"`{names[0]}` in {file} is {first.dtype} with shape {first.shape}.",
             "Give numbers, as events x channels x samples.",
@@ -111,9 +131,11 @@ def source_of(opening: Opening, kind: str, arrays: Mapping[str, Array], truncate
     def scalar(name: str) -> float | None:
         if name not in lowered:
             return None
-        if lowered[name].dtype.kind not in "iuf" or np.prod(lowered[name].shape) != 1:
+        array = lowered[name]
+        if array.dtype.kind not in "iuf" or np.prod(array.shape) != 1:
             raise InputError(f"`{name}` in {file} is not one number.", "Save it as one.")
-        return float(lowered[name].part((slice(None),) * len(lowered[name].shape)).item())
+        everything = (slice(None),) * len(array.shape)
+        return float(array.part(everything).item())
 
     extras = {name: lowered[name] for name in PER_CHANNEL if name in lowered and len(lowered[name].shape) > 1}
     for name, array in extras.items():

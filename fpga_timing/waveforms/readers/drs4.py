@@ -1,4 +1,4 @@
-"""The binary files of PSI's DRS4 evaluation board, in their three layouts."""
+"""This module reads the binary files of PSI's DRS4 evaluation board, in their three layouts."""
 
 import numpy as np
 
@@ -7,6 +7,16 @@ from fpga_timing.waveforms.readers.source import Opening, Source, in_chunks, rec
 
 CELLS = 1024
 _EVENT_HEADER = [("tag", "S4"), ("number", "<u4"), ("date_and_range", "V16")]
+_BOARD_HEADER = [("tag", "V4"), ("cell_tag", "S2"), ("first_cell", "<u2")]
+_TAG_BYTES = 4
+_HEAD_BYTES = 1 << 20
+"""The time calibration and the start of the first event are sought in this many bytes."""
+_CODES_PER_VOLT = 65536
+_MIDDLE_CODE = 32768
+_MAX_WIDTH_RATIO = 5
+"""No true cell is this many times as wide as the median one."""
+_EVEN_SPREAD = 1e-4
+"""Cells whose widths differ by no more than this share of the period need no resampling."""
 
 
 def _damaged(opening: Opening, what: str) -> InputError:
@@ -14,27 +24,39 @@ def _damaged(opening: Opening, what: str) -> InputError:
 
 
 def _calibration(opening: Opening, head: bytes) -> tuple[list[tuple[bytes, list[bytes]]], np.ndarray, int]:
-    """Each board's tag with its channels' tags; the cell widths in ns; and where the events start."""
-    at, boards, widths = head.index(b"TIME") + 4, [], []
+    """Parse the time calibration at the file's start.
+
+    Return each board's tag with its channels' tags, the cell widths in ns as channels x cells, and the
+    byte at which the events start.
+    """
+    at = head.index(b"TIME") + _TAG_BYTES
+    channel_bytes = _TAG_BYTES + 4 * CELLS  # a float32 for each cell
+    boards, widths = [], []
     while head[at : at + 2] == b"B#":
-        boards.append((head[at : at + 4], channels := list[bytes]()))
-        at += 4
-        while head[at : at + 3] == b"C00" and len(head) >= at + 4 + 4 * CELLS:
-            channels.append(head[at : at + 4])
-            widths.append(np.frombuffer(head, "<f4", CELLS, at + 4))
-            at += 4 + 4 * CELLS
-    if not boards or not all(channels for _, channels in boards) or head[at : at + 4] != b"EHDR":
+        channels: list[bytes] = []
+        boards.append((head[at : at + _TAG_BYTES], channels))
+        at += _TAG_BYTES
+        while head[at : at + 3] == b"C00" and len(head) >= at + channel_bytes:
+            channels.append(head[at : at + _TAG_BYTES])
+            widths.append(np.frombuffer(head, "<f4", CELLS, at + _TAG_BYTES))
+            at += channel_bytes
+    if not boards or not all(channels for _, channels in boards) or head[at : at + _TAG_BYTES] != b"EHDR":
         raise _damaged(opening, "no event follows its time calibration")
     with np.errstate(invalid="ignore"):
         cells = np.array(widths, float)
-    if not (np.isfinite(cells).all() and cells.min() >= 0 and cells.max() < 5 * np.median(cells)):
+    if not (np.isfinite(cells).all() and cells.min() >= 0 and cells.max() < _MAX_WIDTH_RATIO * np.median(cells)):
         raise _damaged(opening, "its cell widths are impossible")
     return boards, cells, at
 
 
 def on_even_grid(codes: np.ndarray, widths: np.ndarray, first_cells: np.ndarray, period_ns: float) -> np.ndarray:
-    """One board's events x channels x cells, resampled. The channels agree in time at cell 0."""
-    grid, even = period_ns * np.arange(CELLS), np.empty(codes.shape, np.float32)
+    """Resample one board's `codes`, which are events x channels x cells, to steps of `period_ns`.
+
+    `widths` is channels x cells in ns, and `first_cells` holds the cell at which each event starts.
+    The channels agree in time at cell 0.
+    """
+    grid = period_ns * np.arange(CELLS)
+    even = np.empty(codes.shape, np.float32)
     for event, first in enumerate(first_cells.tolist()):
         rolled = np.roll(widths, -first, axis=1)
         times = np.cumsum(rolled, axis=1) - rolled
@@ -44,26 +66,35 @@ def on_even_grid(codes: np.ndarray, widths: np.ndarray, first_cells: np.ndarray,
     return even
 
 
+def _has_scaler(head: bytes, offset: int, boards: list[tuple[bytes, list[bytes]]]) -> bool:
+    """Return whether a scaler follows each channel's tag, as in some versions. Only the next tag's place tells."""
+    _, first_channels = boards[0]
+    if len(first_channels) > 1:
+        next_tag = first_channels[1]
+    elif len(boards) > 1:
+        next_tag, _ = boards[1]
+    else:
+        next_tag = b"EHDR"
+    header_bytes = np.dtype(_EVENT_HEADER).itemsize + np.dtype(_BOARD_HEADER).itemsize
+    after_codes = offset + header_bytes + _TAG_BYTES + 2 * CELLS
+    return not next_tag.startswith(head[after_codes : after_codes + _TAG_BYTES])
+
+
 def read(opening: Opening) -> Source | None:
     if not opening.head.startswith((b"TIMEB#", b"DRS2TIME")):
         return None
     file = opening.file
     with file.open("rb") as stream:
-        head = stream.read(1 << 20)
+        head = stream.read(_HEAD_BYTES)
     boards, widths, offset = _calibration(opening, head)
-    # Some versions put a scaler after each channel's tag. Only the place of the next tag tells.
-    after = offset + 24 + 8 + 4 + 2 * CELLS
-    following = boards[0][1][1] if len(boards[0][1]) > 1 else boards[1][0] if len(boards) > 1 else b"EHDR"
-    has_scaler = not following.startswith(head[after : after + 4])
-    channel = [("tag", "S4"), *[("scaler", "<u4")] * has_scaler, ("codes", "<u2", CELLS)]
+    scaler = [("scaler", "<u4")] if _has_scaler(head, offset, boards) else []
+    channel = [("tag", "S4"), *scaler, ("codes", "<u2", CELLS)]
     fields = [
-        (
-            f"board{index}",
-            [("tag", "V4"), ("cell_tag", "S2"), ("first_cell", "<u2"), ("channels", channel, (len(tags),))],
-        )
+        (f"board{index}", [*_BOARD_HEADER, ("channels", channel, (len(tags),))])
         for index, (_, tags) in enumerate(boards)
     ]
-    layout, period_ns = np.dtype([*_EVENT_HEADER, *fields]), float(f"{widths.mean():.6g}")
+    layout = np.dtype([*_EVENT_HEADER, *fields])
+    period_ns = float(f"{widths.mean():.6g}")
     events, rest = divmod(opening.size - offset, layout.itemsize)
 
     def load(start: int, stop: int) -> np.ndarray:
@@ -75,16 +106,20 @@ def read(opening: Opening) -> Source | None:
             require_equal(file, board["channels"]["tag"], np.array(tags), start, "set of channels")
             require_equal(file, board["first_cell"] < CELLS, True, start, "kind of trigger cell")
             codes = board["channels"]["codes"]
-            if opening.options.cell_widths and np.ptp(widths[own]) > 1e-4 * period_ns:
+            if opening.options.cell_widths and np.ptp(widths[own]) > _EVEN_SPREAD * period_ns:
                 codes = np.rint(on_even_grid(codes, widths[own], board["first_cell"], period_ns))
-            counts[:, own], done = codes.astype(np.int32) - 32768, own.stop
+            counts[:, own] = codes.astype(np.int32) - _MIDDLE_CODE
+            done = own.stop
         return counts
 
-    names = [
-        (f"B{int.from_bytes(board[2:], 'little')}." if len(boards) > 1 else "") + f"C{chr(tag[3])}"
-        for board, tags in boards
-        for tag in tags
-    ]
+    def numbers() -> np.ndarray:
+        return in_chunks(lambda a, b: records(file, layout, offset, a, b)["number"], events, layout.itemsize)
+
+    names = []
+    for board, tags in boards:
+        serial = int.from_bytes(board[2:], "little")
+        prefix = f"B{serial}." if len(boards) > 1 else ""
+        names += [f"{prefix}C{chr(tag[3])}" for tag in tags]
     return Source(
         file,
         "DRS4",
@@ -94,8 +129,8 @@ def read(opening: Opening) -> Source | None:
         load,
         unit="counts",
         sample_period_ns=period_ns,
-        volts_per_count=1 / 65536,
+        volts_per_count=1 / _CODES_PER_VOLT,
         names=tuple(names),
-        numbers=lambda: in_chunks(lambda a, b: records(file, layout, offset, a, b)["number"], events, layout.itemsize),
+        numbers=numbers,
         truncated=rest > 0,
     )

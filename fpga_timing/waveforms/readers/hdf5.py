@@ -1,4 +1,4 @@
-"""HDF5, through h5py. Attributes count as arrays, so that `sample_period_ns` may be either."""
+"""This module reads HDF5 through h5py. `sample_period_ns` and `volts_per_count` may be attributes or arrays."""
 
 import math
 from functools import partial
@@ -10,7 +10,13 @@ import numpy as np
 from fpga_timing.waveforms.readers.arrays import Array, source_of
 from fpga_timing.waveforms.readers.source import Opening, Source, damage_reported
 
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SIGNATURE_PLACES = (0, 512, 1024, 2048)
+"""A user block may come first, so the signature is sought at each of these bytes."""
 _MAX_COMPRESSION = 2000
+"""A dataset that claims more values than this for each stored byte is taken to be damaged."""
+_SLACK_BYTES = 1000
+"""This is added to the stored bytes, so that a small dataset always passes."""
 
 
 def _part(file: Path, name: str, index: tuple[slice, ...]) -> np.ndarray:
@@ -18,13 +24,13 @@ def _part(file: Path, name: str, index: tuple[slice, ...]) -> np.ndarray:
 
     with damage_reported(file), h5py.File(file) as content:
         dataset = content[name]
-        if math.prod(dataset.shape) > _MAX_COMPRESSION * (dataset.id.get_storage_size() + 1000):
+        if math.prod(dataset.shape) > _MAX_COMPRESSION * (dataset.id.get_storage_size() + _SLACK_BYTES):
             raise ValueError(f"{name} claims the shape {dataset.shape}, but holds next to no data")
         return np.asarray(dataset[index])
 
 
 def read(opening: Opening) -> Source | None:
-    if b"\x89HDF\r\n\x1a\n" not in (opening.head[start : start + 8] for start in (0, 512, 1024, 2048)):
+    if not any(opening.head.startswith(_SIGNATURE, start) for start in _SIGNATURE_PLACES):
         return None
     import h5py
 

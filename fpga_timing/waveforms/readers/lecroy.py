@@ -1,4 +1,4 @@
-"""LeCroy's binary .trc, single and sequence. `lecroyscope` parses the header."""
+"""This module reads LeCroy's binary .trc files, single and sequence. `lecroyscope` parses the header."""
 
 import math
 
@@ -7,10 +7,17 @@ import numpy as np
 from fpga_timing.waveforms.readers.source import Opening, Source, damage_reported, records
 
 _BEFORE_DATA = ("wave_descriptor", "user_text", "res_desc1", "trig_time_array", "ris_time_array", "res_array1")
+_SIGNATURE_WITHIN_BYTES = 64
+_PREFIX_BYTES = 11
+"""Before the header may stand "#9" and nine digits, which give the length of all that follows."""
+_TRIGGER_TIME_BYTES = 16
+"""A sequence has a trigger time and an offset for each segment, as two doubles."""
+_TERMINATOR_BYTES = 2
+"""A line ending may follow the data."""
 
 
 def read(opening: Opening) -> Source | None:
-    start = opening.head.find(b"WAVEDESC", 0, 64)
+    start = opening.head.find(b"WAVEDESC", 0, _SIGNATURE_WITHIN_BYTES)
     if start < 0:
         return None
     from lecroyscope.reading.file import read as read_header
@@ -19,7 +26,8 @@ def read(opening: Opening) -> Source | None:
         header = read_header(opening.head, header_only=True)[0]
         order = ">" if header["comm_order"] == 0 else "<"
         code = np.dtype(order + {0: "i1", 1: "i2"}[header["comm_type"]])
-        segments, total = max(header["subarray_count"], 1), header["wave_array_count"]
+        segments = max(header["subarray_count"], 1)
+        total = header["wave_array_count"]
         gain, zero = header["vertical_gain"], header["vertical_offset"]
         offset = start + sum(header[block] for block in _BEFORE_DATA)
         spare = opening.size - offset - total * code.itemsize
@@ -27,20 +35,23 @@ def read(opening: Opening) -> Source | None:
             total <= 0
             or total % segments
             or total * code.itemsize != header["wave_array1"]
-            or spare > 2 + header["wave_array2"]
+            or spare > _TERMINATOR_BYTES + header["wave_array2"]
         ):
             raise ValueError("the sizes in its header disagree")
-        if start >= 11 and opening.head[start - 11 : start - 9] == b"#9":  # the length of all that follows
+        prefix = opening.head[start - _PREFIX_BYTES : start] if start >= _PREFIX_BYTES else b""
+        if prefix.startswith(b"#9"):
             claimed = offset - start + header["wave_array1"] + header["wave_array2"]
-            if int(opening.head[start - 9 : start]) != claimed and opening.size > offset:
+            if int(prefix[2:]) != claimed and opening.size > offset:
                 raise ValueError("the sizes in its header disagree")
-        if header["trig_time_array"] not in (0, 16 * segments) or not (math.isfinite(gain + zero) and gain > 0):
+        times_fit = header["trig_time_array"] in (0, _TRIGGER_TIME_BYTES * segments)
+        if not (times_fit and math.isfinite(gain + zero) and gain > 0):
             raise ValueError("its header has impossible values")
         layout = np.dtype([("codes", code, (1, total // segments))])
+    stored_segments = max(opening.size - offset, 0) // layout.itemsize
     return Source(
         opening.file,
         "LeCroy .trc",
-        min(segments, max(opening.size - offset, 0) // layout.itemsize),
+        min(segments, stored_segments),
         1,
         total // segments,
         lambda first, stop: records(opening.file, layout, offset, first, stop)["codes"] * gain - zero,

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz. `np.load` would read a whole array, so only its header parser is used."""
+"""This module reads NumPy's .npy and .npz. `np.load` would read a whole array, so only its header parser is used."""
 
 import math
 import zipfile
@@ -14,14 +14,15 @@ from fpga_timing.waveforms.readers.arrays import Array, source_of
 from fpga_timing.waveforms.readers.source import Opening, Source, damage_reported
 
 MAX_WHOLE_BYTES = 1 << 31
-"""An .npz array whose events are not its first axis has to be unpacked whole."""
+"""An .npz array whose events are not its first axis has to be unpacked whole, and may be at most this large."""
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Read an array's header, and return its shape, whether it is in Fortran order, and its type."""
     formats = np.lib.format
-    return (formats.read_array_header_1_0 if formats.read_magic(stream) == (1, 0) else formats.read_array_header_2_0)(
-        stream
-    )
+    if formats.read_magic(stream) == (1, 0):
+        return formats.read_array_header_1_0(stream)
+    return formats.read_array_header_2_0(stream)
 
 
 def _npy(opening: Opening) -> Source:
@@ -33,7 +34,8 @@ def _npy(opening: Opening) -> Source:
     if missing < 0 or (missing and (fortran or len(shape) < 2)):
         raise ValueError(f"its size does not fit the shape {shape}")
     if missing:
-        shape = ((opening.size - offset) // (math.prod(shape[1:]) * dtype.itemsize), *shape[1:])
+        row_bytes = math.prod(shape[1:]) * dtype.itemsize
+        shape = ((opening.size - offset) // row_bytes, *shape[1:])
 
     def part(index: tuple[slice, ...]) -> np.ndarray:
         return np.array(np.memmap(file, dtype, "r", offset, shape, "F" if fortran else "C")[index])
@@ -46,14 +48,16 @@ def _npy(opening: Opening) -> Source:
 
 @lru_cache(maxsize=128)
 def _member(opening: Opening, name: str) -> IO[bytes]:
-    """A packed array can only be read from its start, so those in use stay open where they are."""
+    """Open an array of an archive. It can only be read from its start, so those in use stay open where they are."""
     with zipfile.ZipFile(opening.file) as archive:
         return archive.open(name)
 
 
 def _packed(file: Path, name: str, size: int, open_member: Callable[[], IO[bytes]]) -> Array:
+    """Return an archive's array, which unpacks to `size` bytes, without reading its values yet."""
     shape, fortran, dtype = _header(open_member())
-    offset, row_bytes = open_member().tell(), math.prod(shape[1:]) * dtype.itemsize
+    offset = open_member().tell()
+    row_bytes = math.prod(shape[1:]) * dtype.itemsize
     if not dtype.hasobject and offset + math.prod(shape) * dtype.itemsize != size:
         raise ValueError(f"the size of {name} does not fit its shape {shape}")
 

@@ -1,4 +1,4 @@
-"""ROOT trees, through uproot: an entry is an event, and each branch of arrays a channel."""
+"""This module reads ROOT trees through uproot. An entry is an event, and each branch of arrays is a channel."""
 
 import re
 from functools import lru_cache
@@ -16,6 +16,7 @@ from fpga_timing.waveforms.readers.time_axis import is_time, period_ns
 
 @lru_cache(maxsize=16)
 def _tree(opening: Opening) -> Any:
+    """Return the file's largest TTree, among those that have the branches asked for."""
     import uproot
 
     # A Path, unlike a string, is never taken for an address or for file:tree.
@@ -31,14 +32,11 @@ def _tree(opening: Opening) -> Any:
 
 
 def _first_entries(tree: Any) -> dict[str, np.ndarray]:
-    """Of each branch that holds an array of numbers."""
+    """Return the first entry of each branch that holds arrays of numbers long enough to be records."""
     arrays = {}
     for branch in tree.values():
-        if (
-            not branch.branches
-            and re.search(r"vector<|\[", branch.typename)
-            and not re.search("string|<.*<", branch.typename)
-        ):
+        is_array = not branch.branches and re.search(r"vector<|\[", branch.typename)
+        if is_array and not re.search("string|<.*<", branch.typename):
             first = np.asarray(branch.array(entry_stop=1, library="np")[0])
             if first.dtype.kind in "iuf" and first.ndim in (1, 2) and first.shape[-1] >= MIN_SAMPLES:
                 arrays[branch.name] = first
@@ -52,9 +50,10 @@ def read(opening: Opening) -> Source | None:
     with damage_reported(file):
         events, arrays = _tree(opening).num_entries, _first_entries(_tree(opening))
     times = [name for name in arrays if is_time(name)]
-    names = (
-        [name for name in arrays if name not in times] if opening.options.key is None else each(opening.options.key, 1)
-    )
+    if opening.options.key is None:
+        names = [name for name in arrays if name not in times]
+    else:
+        names = each(opening.options.key, 1)
     if not names or not set(names) <= set(arrays) or len({arrays[name].shape for name in names}) > 1:
         listing = ", ".join(f"{name} {array.shape}" for name, array in arrays.items()) or "none"
         raise InputError(
@@ -74,6 +73,10 @@ def read(opening: Opening) -> Source | None:
                     )
         return np.concatenate([np.stack(column).reshape(stop - start, -1, shape[-1]) for column in columns], axis=1)
 
+    period = None
+    if times:
+        first_times = arrays[times[0]]
+        period = period_ns(file, first_times.reshape(-1, first_times.shape[-1])[0], times[0])
     return Source(
         file,
         "ROOT",
@@ -82,8 +85,6 @@ def read(opening: Opening) -> Source | None:
         shape[-1],
         load,
         unit=None,
-        sample_period_ns=period_ns(file, arrays[times[0]].reshape(-1, arrays[times[0]].shape[-1])[0], times[0])
-        if times
-        else None,
+        sample_period_ns=period,
         names=tuple(names) if len(shape) == 1 else (),
     )

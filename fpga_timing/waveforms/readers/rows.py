@@ -1,4 +1,4 @@
-"""Rows of numbers from text, whatever the encoding, the delimiter and the decimal sign."""
+"""This module reads rows of numbers from text, whatever the encoding, the delimiter and the decimal sign."""
 
 import csv
 import itertools
@@ -14,19 +14,27 @@ from fpga_timing.errors import InputError
 from fpga_timing.text import encoding_of
 
 HEAD_LINES = 20_000
-"""A LeCroy sequence has a header line for each of its segments."""
+"""A table must start within this many lines. A LeCroy sequence has a header line for each of its segments."""
+_HEAD_CHARACTERS = 1 << 22
+_JUDGED_LINES = 200
+"""The delimiter and the columns are judged on this many lines at the end of the head, farthest from the header."""
+_MIN_NUMBERS = 8
+"""Text with fewer numbers than this is not taken for a table."""
+_NUMBERS_AT_ONCE = 1 << 17
 _MAX_LINE = 1 << 25
+_UNIT = re.compile(r"[(\[]?(volts?|seconds?|sequence|m?v|[mnpuµ]?s)[)\]]?", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE | re.ASCII)
 
 Line = tuple[int, str]
 
 
 def is_text(head: bytes) -> bool:
+    """Return whether a file's first bytes are free of the control characters that mark binary data."""
     return not re.search(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", head.decode(encoding_of(head), errors="replace"))
 
 
 def lines_of(file: Path, head: bytes) -> Iterator[Line]:
-    """The lines that hold anything, with their numbers. In an old code page, only labels can be misread."""
+    """Yield the lines that hold anything, with their numbers. In an old code page, only labels can be misread."""
     with file.open(encoding=encoding_of(head), errors="replace") as text:
         for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1):
             line = line.replace("\u2212", "-").replace("\xa0", " ").strip(" \r\n\ufeff\x1a")
@@ -36,13 +44,15 @@ def lines_of(file: Path, head: bytes) -> Iterator[Line]:
 
 @dataclass(frozen=True)
 class Dialect:
+    """A dialect says how a line is split into cells."""
+
     delimiter: str | None
-    """None is any white space."""
+    """This separates the cells. None stands for any white space."""
 
     @classmethod
     def of(cls, lines: list[Line]) -> "Dialect":
-        """The delimiter that makes the most lines rows of numbers; of equals, the least ambiguous."""
-        sample = lines[-200:]
+        """Choose the delimiter that makes the most lines rows of numbers, and among equals the least ambiguous."""
+        sample = lines[-_JUDGED_LINES:]
 
         def fit(dialect: Dialect) -> tuple[int, bool]:
             widths = [len(cells) for _, line in sample if is_numbers(cells := dialect.cells(line))]
@@ -53,11 +63,10 @@ class Dialect:
     def cells(self, line: str) -> list[str]:
         if self.delimiter is None:
             return line.replace('"', " ").split()
-        cells = (
-            next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-            if '"' in line
-            else line.split(self.delimiter)
-        )
+        if '"' in line:
+            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        else:
+            cells = line.split(self.delimiter)
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
@@ -65,30 +74,36 @@ class Dialect:
 
 
 def is_numbers(cells: list[str]) -> bool:
+    """Return whether there is a cell that is not empty, and all such cells are numbers."""
     return any(cells) and all(_NUMBER.fullmatch(cell) for cell in cells if cell)
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table is the header and the rows of numbers of a text file. Its rows can be read only once."""
+
     file: Path
     dialect: Dialect
     header: list[list[str]]
-    """The cells of the lines above the numbers."""
+    """These are the cells of the lines above the numbers."""
     columns: list[int]
-    """The places of the cells that hold numbers."""
+    """In each row, the cells at these indices hold the numbers."""
     lines: Iterator[Line]
 
     @classmethod
     def find(cls, file: Path, lines: Iterator[Line]) -> "Table | None":
+        """Return the table in `lines`, or None if their start holds too few numbers to be one."""
         head, size = [], 0
         for line in itertools.islice(lines, HEAD_LINES):
             head.append(line)
-            if (size := size + len(line[1])) > 1 << 22:
+            size += len(line[1])
+            if size > _HEAD_CHARACTERS:
                 break
         dialect = Dialect.of(head)
         rows = [dialect.cells(line) for _, line in head]
-        shapes = Counter(tuple(i for i, cell in enumerate(cells) if cell) for cells in rows[-200:] if is_numbers(cells))
-        if not shapes or sum(shapes.values()) * len(max(shapes, key=len)) < 8:
+        numeric = [cells for cells in rows[-_JUDGED_LINES:] if is_numbers(cells)]
+        shapes = Counter(tuple(i for i, cell in enumerate(cells) if cell) for cells in numeric)
+        if not shapes or len(numeric) * len(max(shapes, key=len)) < _MIN_NUMBERS:
             return None
         columns = list(shapes.most_common(1)[0][0])
         # Old Tektronix files have their header to the left of the first rows.
@@ -99,20 +114,19 @@ class Table:
         return cls(file, dialect, rows[:first], columns, itertools.chain(head[first:], lines))
 
     def labels(self) -> list[str]:
-        """Each column's name and unit: the last two header lines that are as wide as the table."""
+        """Return each column's name and unit, from those of the last two header lines that are as wide as the table."""
         wide = [
             cells for cells in self.header[-2:] if len(cells) > self.columns[-1] and all(cells[i] for i in self.columns)
         ]
-        is_unit = bool(wide) and all(
-            re.fullmatch(r"[(\[]?(volts?|seconds?|sequence|m?v|[mnpuµ]?s)[)\]]?", wide[-1][i], re.I)
-            for i in self.columns
-        )
-        return [" ".join(cells[i] for cells in wide[-2 if is_unit else -1 :]) for i in self.columns]
+        ends_in_units = bool(wide) and all(_UNIT.fullmatch(wide[-1][i]) for i in self.columns)
+        used = wide[-2:] if ends_in_units else wide[-1:]
+        return [" ".join(cells[i] for cells in used) for i in self.columns]
 
     def chunks(self) -> Iterator[np.ndarray]:
-        """rows x columns at a time. Any line that is not a full row of numbers is an error."""
+        """Yield the numbers as arrays of rows x columns. Any line that is not a full row of numbers is an error."""
         signs: set[str] = set()
-        while lines := list(itertools.islice(self.lines, max(1, (1 << 17) // len(self.columns)))):
+        rows_at_once = max(1, _NUMBERS_AT_ONCE // len(self.columns))
+        while lines := list(itertools.islice(self.lines, rows_at_once)):
             rows = [self._row(*line) for line in lines]
             text = " ".join(itertools.chain.from_iterable(rows))
             signs |= {sign for sign in ".," if sign in text}

@@ -1,4 +1,4 @@
-"""What every reader takes and gives."""
+"""Every reader takes an `Opening` and returns a `Source`. This module holds both, and the readers' common checks."""
 
 import os
 import re
@@ -18,14 +18,15 @@ from fpga_timing.errors import DataWarning, FpgaTimingError, InputError
 
 MAX_EVENT_SAMPLES = 1 << 25
 CHUNK_SAMPLES = 1 << 22
+_FLOAT64_BYTES = 8
 
 Load = Callable[[int, int], np.ndarray]
-"""Gives the events from one number up to another."""
+"""Such a function takes `start` and `stop`, and returns the events from `start` up to but not including `stop`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One file's events, which stay on disk until they are asked for."""
+    """A source is one file's events, which stay on disk until they are asked for."""
 
     file: Path
     format: str
@@ -33,17 +34,19 @@ class Source:
     channels: int
     samples: int
     load: Load
-    """events x channels x samples."""
+    """This returns a range of the waveforms, as events x channels x samples."""
     unit: Literal["counts", "volts"] | None
-    """None if the file does not say."""
+    """The waveforms are in this unit. It is None if the file does not say."""
     sample_period_ns: float | None = None
     volts_per_count: float | None = None
     names: tuple[str, ...] = ()
-    """Of the channels, if the file has any."""
+    """The channels have these names, if the file gives any."""
     numbers: Callable[[], np.ndarray] | None = None
-    """Gives the events' numbers, if the file has any."""
+    """This returns the number of each event. It is None if the file does not number its events."""
     extras: dict[str, Load] = field(default_factory=dict)
+    """These load the optional arrays of `Events` that the file holds, each as events x channels."""
     truncated: bool = False
+    """This is true if the file ends inside an event, which is then left out."""
 
     def __post_init__(self) -> None:
         check_size(self.file, self.channels, self.samples)
@@ -56,7 +59,7 @@ class Source:
 
 
 class Spool:
-    """A scratch file for numbers parsed from text, so that text of any size takes little memory."""
+    """A spool is a scratch file for numbers parsed from text, so that text of any size takes little memory."""
 
     @cached_property
     def _file(self) -> IO[bytes]:
@@ -64,22 +67,27 @@ class Spool:
 
     @property
     def end(self) -> int:
-        return self._file.seek(0, os.SEEK_END) // 8
+        """Return how many numbers the spool holds."""
+        return self._file.seek(0, os.SEEK_END) // _FLOAT64_BYTES
 
     def append(self, values: np.ndarray) -> None:
         self._file.seek(0, os.SEEK_END)
         self._file.write(values.astype(np.float64).tobytes())
 
     def read(self, start: int, count: int) -> np.ndarray:
-        self._file.seek(8 * start)
-        return np.frombuffer(self._file.read(8 * count))
+        self._file.seek(_FLOAT64_BYTES * start)
+        return np.frombuffer(self._file.read(_FLOAT64_BYTES * count))
 
 
 @dataclass(frozen=True, eq=False)
 class Opening:
+    """An opening is a file that is offered to the readers, with all that they need to recognise and read it."""
+
     file: Path
     head: bytes
+    """These are the file's first bytes."""
     size: int
+    """The file has this many bytes."""
     options: Data
     spool: Spool
 
@@ -89,10 +97,9 @@ def warn(message: str) -> None:
 
 
 def check_size(file: Path, channels: int, samples: int) -> None:
-    if (
-        not (0 < channels <= MAX_CHANNELS and 1 < samples <= MAX_RECORD_SAMPLES)
-        or channels * samples > MAX_EVENT_SAMPLES
-    ):
+    """Raise an InputError unless an event of channels x samples is within the limits."""
+    axes_fit = 0 < channels <= MAX_CHANNELS and 1 < samples <= MAX_RECORD_SAMPLES
+    if not axes_fit or channels * samples > MAX_EVENT_SAMPLES:
         raise InputError(
             f"{file} claims events of {channels:,} channels x {samples:,} samples.",
             f"The limits are {MAX_CHANNELS:,} channels, 2 to {MAX_RECORD_SAMPLES:,} samples, and "
@@ -102,7 +109,7 @@ def check_size(file: Path, channels: int, samples: int) -> None:
 
 @contextmanager
 def damage_reported(file: Path) -> Iterator[None]:
-    """Around another library's parser, which may raise anything on a damaged file."""
+    """Turn what another library's parser raises, which may be anything on a damaged file, into an InputError."""
     try:
         yield
     except (FpgaTimingError, PermissionError):
@@ -113,7 +120,10 @@ def damage_reported(file: Path) -> Iterator[None]:
 
 
 def records(file: Path, layout: np.dtype, offset: int, start: int, stop: int) -> np.ndarray:
-    """Of a file that is a row of equal records. They are read, as a map of the file would fill memory."""
+    """Return the records `start` to `stop` of a file in which records of one `layout` follow `offset` bytes.
+
+    They are read, as a map of the file would fill memory.
+    """
     found = np.fromfile(file, layout, stop - start, offset=offset + start * layout.itemsize)
     if len(found) < stop - start:
         raise InputError(f"{file} became shorter while it was read.", "Wait until it is complete.")
@@ -121,13 +131,13 @@ def records(file: Path, layout: np.dtype, offset: int, start: int, stop: int) ->
 
 
 def in_chunks(load: Load, events: int, event_samples: int) -> np.ndarray:
-    """Something small about every event, such as its number."""
+    """Gather something small about every event, such as its number, by loading a chunk at a time."""
     size = max(1, CHUNK_SAMPLES // event_samples)
     return np.concatenate([load(start, min(start + size, events)).copy() for start in range(0, events, size)])
 
 
 def require_equal(file: Path, found: Any, expected: object, start: int, what: str) -> None:
-    """That a header field, read for the events from `start` on, is the same in all."""
+    """Raise an InputError unless a field, `found` in the events from `start` on, is as `expected` in all."""
     if len(wrong := np.argwhere(found != expected)):
         raise InputError(
             f"{file} is damaged: event {start + wrong[0][0]} has another {what} than the first.",
@@ -136,5 +146,6 @@ def require_equal(file: Path, found: Any, expected: object, start: int, what: st
 
 
 def natural(name: object) -> list[int | str]:
-    """A sort key that puts run2 before run10."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", str(name).lower()))]
+    """Return a sort key that puts run2 before run10."""
+    parts = re.split(r"(\d+)", str(name).lower())  # every second part is digits
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]

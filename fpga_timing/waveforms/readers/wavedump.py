@@ -1,4 +1,4 @@
-"""The binary files of CAEN's WaveDump and WaveDump2. They have no signature, only headers that repeat."""
+"""This module reads CAEN's binary WaveDump and WaveDump2 files, which have no signature, only headers that repeat."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,23 +9,39 @@ from fpga_timing.config import MAX_CHANNELS, MAX_RECORD_SAMPLES
 from fpga_timing.waveforms.readers.source import Opening, Source, in_chunks, records, require_equal
 
 _HEADER = [(name, "<u4") for name in ("bytes", "board", "pattern", "channel", "number", "time_tag")]
+_HEADER_BYTES = np.dtype(_HEADER).itemsize
 _HEADER_2 = [("number", "<u4"), ("timestamp", "<u8"), ("length", "<u4"), ("period_ns", "<u8")]
 _X742_LENGTHS = (136, 256, 520, 1024)
+"""The DT5742 and its kin offer records of these lengths."""
 _MIN_SAMPLES = 8
+# A header that claims more than these limits is taken for other data.
+_MAX_CHANNEL_NUMBER = 255
+_MAX_BOARD_NUMBER = 0xFFFF
+_MAX_PERIOD_NS = 1e6
+_MAX_EVENT_BYTES = 1 << 30
 
 
 def _sample_type(payload: bytes) -> str:
-    """The DT5742 and its kin write floats. Two counts of 14 bits, read as one float, are below 2."""
+    """Return the samples' NumPy type, which is a float for the DT5742 and its kin, and otherwise has 16 bits.
+
+    Two counts of 14 bits, read as one float, are below 2.
+    """
     with np.errstate(invalid="ignore"):
         floats = np.frombuffer(payload, "<f4", len(payload) // 4)
-        return "<f4" if np.mean((floats >= 2) & (floats < 8192)) > 0.5 else "<u2"
+        plausible = (floats >= 2) & (floats < 8192)  # twice the range of the DT5742's 12 bits
+        return "<f4" if np.mean(plausible) > 0.5 else "<u2"
 
 
 def _source(
     opening: Opening, kind: str, header: Sequence[Any], samples: Any, fixed: tuple[str, ...], **more: Any
 ) -> Source | None:
-    """None unless the second header, as far as the file has it, repeats the `fixed` fields of the first."""
-    file, head, layout = opening.file, np.dtype(list(header)), np.dtype([*header, ("samples", *samples)])
+    """Return the source of a file whose events are each a `header` and `samples`, which is (type, shape).
+
+    Return None unless the second header, as far as the file has it, repeats the `fixed` fields of the first.
+    """
+    file = opening.file
+    head = np.dtype(list(header))
+    layout = np.dtype([*header, ("samples", *samples)])
     events, rest = divmod(opening.size, layout.itemsize)
     first = np.frombuffer(opening.head, head, 1)[0] if header else {}
     if header:
@@ -54,14 +70,17 @@ def _source(
 
 def _wavedump(opening: Opening) -> Source | None:
     first = np.frombuffer(opening.head, _HEADER, 1)[0]
-    payload = int(first["bytes"]) - 24
-    if not (2 * _MIN_SAMPLES <= payload <= 4 * MAX_RECORD_SAMPLES) or first["channel"] > 255 or first["board"] > 0xFFFF:
+    payload = int(first["bytes"]) - _HEADER_BYTES
+    if not 2 * _MIN_SAMPLES <= payload <= 4 * MAX_RECORD_SAMPLES:  # a sample has 2 or 4 bytes
         return None
-    kind = _sample_type(opening.head[24 : 24 + payload])
+    if first["channel"] > _MAX_CHANNEL_NUMBER or first["board"] > _MAX_BOARD_NUMBER:
+        return None
+    kind = _sample_type(opening.head[_HEADER_BYTES : _HEADER_BYTES + payload])
     length, odd = divmod(payload, np.dtype(kind).itemsize)
     header = list(_HEADER)
     if kind == "<f4" and length - 2 in _X742_LENGTHS:  # later versions add two words
-        header, length = [*header, ("dc_offset", "<u4"), ("first_cell", "<u4")], length - 2
+        header += [("dc_offset", "<u4"), ("first_cell", "<u4")]
+        length -= 2
     more = {"unit": "counts", "names": (f"ch{first['channel']}",)}
     return None if odd else _source(opening, "WaveDump", header, (kind, (1, length)), ("bytes", "channel"), **more)
 
@@ -69,13 +88,15 @@ def _wavedump(opening: Opening) -> Source | None:
 def _wavedump_2(opening: Opening) -> Source | None:
     all_channels = [*_HEADER_2, ("channels", "<u4")]
     first = np.frombuffer(opening.head, all_channels, 1)[0]
-    if not (_MIN_SAMPLES <= first["length"] <= MAX_RECORD_SAMPLES and 0 < first["period_ns"] <= 1e6):
+    if not (_MIN_SAMPLES <= first["length"] <= MAX_RECORD_SAMPLES and 0 < first["period_ns"] <= _MAX_PERIOD_NS):
         return None
     # A file for each channel has no count of channels; its first sample stands there.
-    header, channels = (
-        (all_channels, int(first["channels"])) if 0 < first["channels"] <= MAX_CHANNELS else (_HEADER_2, 1)
-    )
-    if 4 * channels * int(first["length"]) > min(opening.size, 1 << 30):
+    if 0 < first["channels"] <= MAX_CHANNELS:
+        header, channels = all_channels, int(first["channels"])
+    else:
+        header, channels = _HEADER_2, 1
+    event_bytes = 4 * channels * int(first["length"])
+    if event_bytes > min(opening.size, _MAX_EVENT_BYTES):
         return None
     fixed = tuple(name for name, _ in header[2:])
     samples = ("<f4", (channels, int(first["length"])))
@@ -83,7 +104,7 @@ def _wavedump_2(opening: Opening) -> Source | None:
 
 
 def read(opening: Opening) -> Source | None:
-    if opening.size < 24 + 2 * _MIN_SAMPLES:
+    if opening.size < _HEADER_BYTES + 2 * _MIN_SAMPLES:
         return None
     source = _wavedump(opening) or _wavedump_2(opening)
     if source or not opening.options.record_samples:
