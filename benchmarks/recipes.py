@@ -13,9 +13,10 @@ import numpy as np
 from common import header, least_config, row
 
 from fpga_timing.config_file import read_config
-from fpga_timing.pipeline import learn
-from fpga_timing.pipeline.dataset import load_events, prepare
+from fpga_timing.dataset.load import load_events
+from fpga_timing.dataset.prepare import prepare
 from fpga_timing.timing.resolution import spreads
+from fpga_timing.training import learn
 
 SHARE_OF_STEPS = 15
 """The default recipe gets this part of the paper's steps, as its own take a little longer."""
@@ -24,7 +25,7 @@ SHARE_OF_STEPS = 15
 def train(name, *overrides):
     """Seconds in steps, seconds in all (with compilation and calibration), std and robust."""
     config = read_config(least_config(name), overrides)
-    data = prepare(config, *load_events(config)[:2])
+    data = prepare(config, load_events(config))
     started = time.monotonic()
     trained, history = learn.train(data, watch=lambda history: None)
     in_all = time.monotonic() - started

@@ -1,10 +1,9 @@
 """Writes config.md from the config's own classes: python docs/make_config.py"""
 
 import json
-import typing
 from pathlib import Path
 
-from fpga_timing.config import Config, Section
+from fpga_timing.config import Config, Section, choices
 
 INTRODUCTION = """\
 # The config
@@ -16,12 +15,6 @@ A key with no default is found from the training events, or left unused. Each ru
 that it found, to `resolved.yaml`, which gives the same run again. The `hls` layout that was fitted to the budget is in
 report.json, under `estimate.plan`.
 """
-
-
-def choices(annotation):
-    if typing.get_origin(annotation) is typing.Literal:
-        return list(typing.get_args(annotation))
-    return [choice for part in typing.get_args(annotation) for choice in choices(part)]
 
 
 def table(section):

@@ -7,8 +7,9 @@ from helpers import cli, front_end, frozen_run, random_core, records, report_of
 
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.front_end import Channel
-from fpga_timing.pipeline import firmware
+from fpga_timing.pipeline import stages
 from fpga_timing.pipeline.folder import RunFolder
+from fpga_timing.pipeline.job import Job
 from fpga_timing.rtl.synthesize import resources
 
 SHORT = {"length": 9, "before": 3}
@@ -16,9 +17,8 @@ SHORT = {"length": 9, "before": 3}
 
 def simulated(folder, core, **rtl):
     with RunFolder.open(frozen_run(folder, core, rtl={"hits": 8000} | rtl)) as run:
-        firmware.write_verilog(run, run.config)
-        firmware.run_verilator(run, run.config)
-        return run.result("verilator")["rtl"]
+        stages.execute(Job(run, run.config), "verilog")
+        return stages.execute(Job(run, run.config), "verilator").sections.rtl_simulation
 
 
 @pytest.mark.parametrize(
@@ -31,8 +31,8 @@ def simulated(folder, core, **rtl):
 )
 def test_every_hit_equals_the_model(kind, front, rtl, tmp_path):
     result = simulated(tmp_path, random_core(kind, front_end(**front), weight_bits=4), **rtl)
-    assert result["failure"] is None and result["mismatches"] == 0
-    assert result["waveforms"] >= 8000 and result["lost_and_counted"] > 0 and result["streams"] >= 4
+    assert result.failure is None and result.mismatches == 0
+    assert result.waveforms >= 8000 and result.lost_and_counted > 0 and result.streams >= 4
 
 
 @pytest.fixture(scope="module")

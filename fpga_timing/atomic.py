@@ -1,5 +1,6 @@
-"""Writing files so that a kill or a full disk leaves the old one or the new one, never a part."""
+"""Files are written so that a kill or a full disk leaves the old one or the new one, never a part."""
 
+import dataclasses
 import hashlib
 import json
 import math
@@ -36,15 +37,26 @@ def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(plain(content), indent=1, allow_nan=False) + "\n")
 
 
+def read_json(path: Path) -> dict[str, Any]:
+    """Return the file's object, or an empty one if it is missing or damaged."""
+    try:
+        content = json.loads(path.read_text())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
 def write_npz(path: Path, /, **arrays: Any) -> None:
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's own types; what is not finite becomes null."""
+    """Return `value` in JSON's own types. What is not finite becomes null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,12 +1,14 @@
-"""The command line: its commands, and how errors reach the user."""
+"""The command line is put together here, and errors reach the user from here."""
 
 import errno
 import signal
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from fpga_timing import __version__
 from fpga_timing.commands import data, firmware, runs
 from fpga_timing.errors import DataWarning, FpgaTimingError
 
@@ -15,7 +17,6 @@ app = typer.Typer(
     "Start with `init` on your files, then `run`.\n\n"
     "Exit status: 0 all checks passed, 1 a check failed, 2 bad input, 3 an outside tool is missing or failed.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
@@ -25,6 +26,21 @@ for command in (
     *(firmware.estimate, firmware.hls, firmware.csim, firmware.synth, firmware.cosim, firmware.package, firmware.rtl),
 ):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fpga-timing {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _complain(kind: str, message: object) -> None:

@@ -1,11 +1,15 @@
-"""The config. Each key is documented here once; docs/config.md is generated from this file.
+"""Each key of the config is documented here once, and docs/config.md is generated from this file.
 
 A key whose default is None is found from the training events, and written into the resolved config.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from fpga_timing.architecture import LAST_LAYER, Architecture, ConvSpec, DenseSpec, LayerSpec, LstmSpec
+from fpga_timing.presets import MODEL_PRESETS, PRESET_WINDOW_SAMPLES, SIMULATION_PRESETS
 
 T = TypeVar("T")
 OneOrEach: TypeAlias = T | list[T]
@@ -22,10 +26,11 @@ MAX_RECORD_SAMPLES = 1 << 20
 MAX_CHANNELS = 1024
 
 
-def _choices(annotation: Any) -> list[Any]:
+def choices(annotation: Any) -> list[Any]:
+    """Return the fixed values that a key of this type allows, if it has any."""
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
-    return [choice for part in get_args(annotation) for choice in _choices(part)]
+    return [choice for part in get_args(annotation) for choice in choices(part)]
 
 
 class Section(BaseModel):
@@ -36,13 +41,13 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _as_people_write_it(cls, given: Any) -> Any:
-        """Choices in any letter case, and sections with nothing in them."""
+        """Accept choices in any letter case, and sections with nothing in them."""
         if not isinstance(given, dict):
             return {} if given is None else given
         given = dict(given)
         for key, field in cls.model_fields.items():
             if isinstance(given.get(key), str):
-                spellings = {str(choice).lower(): choice for choice in _choices(field.annotation)}
+                spellings = {str(choice).lower(): choice for choice in choices(field.annotation)}
                 given[key] = spellings.get(given[key].lower(), given[key])
         return cls._with_preset(given)
 
@@ -51,111 +56,104 @@ class Section(BaseModel):
         return given
 
     def but(self, **changes: Any) -> Self:
+        """Return a copy with these keys changed."""
         return self.model_copy(update=changes)
+
+    def flat(self) -> dict[str, Any]:
+        """Return the value of every key, by its dotted name."""
+        values: dict[str, Any] = {}
+        for name, value in self:
+            if isinstance(value, Section):
+                values |= {f"{name}.{key}": inner for key, inner in value.flat().items()}
+            else:
+                values[name] = value
+        return values
 
 
 class Data(Section):
-    """Where the events come from, and how they are split."""
+    """These keys say where the events come from, and how they are split."""
 
     path: OneOrEach[str] | None = None
-    """Files, folders or globs, relative to the config file. Without it, events are simulated."""
+    """The events are in these files, folders or globs, relative to the config. Without it, they are simulated."""
     sample_period_ns: Positive | None = None
-    """Needed when the files do not hold it."""
+    """Samples are this many ns apart. It is needed when the files do not say."""
     channels: Annotated[list[Whole | str], Field(min_length=1)] | None = None
-    """Those to use, in order: by number from 0, or by the names that `inspect` shows."""
+    """These channels are used, in this order. Give numbers from 0, or the names that `inspect` shows."""
     volts_per_count: Positive | None = None
-    """The ADC step into which volts are turned."""
+    """Samples in volts are turned into ADC counts of this size."""
     key: OneOrEach[str] | None = None
-    """The array of an .npz or HDF5 file, or the branch of a ROOT tree; or one for each channel."""
+    """This array of an .npz or HDF5 file, or branch of a ROOT tree, holds the samples. A list has one a channel."""
     axes: list[Literal["events", "channels", "samples"]] | None = None
-    """The order of an array's axes."""
+    """The axes of an array are in this order."""
     record_samples: Annotated[int, Field(ge=2, le=MAX_RECORD_SAMPLES)] | None = None
-    """Length of a record, for files with no headers."""
+    """A record has this many samples. It is needed for files with no headers."""
     files_are: Literal["channels", "events"] | None = None
-    """What several files are to each other, if their names and contents do not tell."""
+    """Several files are other channels or further events. It is needed if their names and contents do not tell."""
     cell_widths: bool = True
     """Resample DRS4 records onto an even grid, with the file's cell widths."""
     max_events: Annotated[int, Field(ge=200)] | None = None
-    """A run on more events than this takes a seeded sample; by default, as many as fit in 2^27 samples."""
+    """A run on more events than this takes a seeded sample. By default it is as many as fit in 2^27 samples."""
     test_fraction: Annotated[float, Field(gt=0, le=0.5)] = 0.2
-    """Share of the events that choose nothing and give the reported figures."""
+    """This share of the events chooses nothing, and gives the reported figures."""
     validation_fraction: Annotated[float, Field(gt=0, le=0.4)] = 0.1
-    """Share of the events that watch the training and choose between settings."""
-
-
-SIMULATION_PRESETS: dict[str, dict[str, Any]] = {
-    "sipm": {},
-    "white-noise": {"photons": None, "noise_bandwidth_ghz": None, "jitter_ps": 0, "noise_counts": 10},
-    "laser": {
-        "events": 10024, "samples": 4000, "sample_period_ns": 0.1, "arrival_ns": 150, "arrival_spread_ns": 1,
-        "rise_ns": 1.2, "decay_ns": 45, "amplitude_counts": 150, "amplitude_spread": 0.05, "photons": 2000,
-        "emission_ns": 0.1, "transit_ps": 100, "noise_counts": 1, "noise_bandwidth_ghz": 2.5, "jitter_ps": 3,
-        "adc_bits": 8, "baseline_counts": 30,
-    },
-    "calorimeter": {
-        "events": 16178, "channels": 8, "samples": 1000, "sample_period_ns": 0.2, "arrival_ns": 60,
-        "arrival_spread_ns": 8, "step_ns": 0.45, "step_spread_ns": 0.1, "rise_ns": 4, "decay_ns": 25,
-        "amplitude_counts": 600, "amplitude_spread": 0.4, "photons": 250, "emission_ns": 7, "transit_ps": 300,
-        "noise_counts": 15, "noise_bandwidth_ghz": 0.3, "jitter_ps": 30, "polarity": -1, "baseline_counts": 2200,
-    },
-}  # fmt: skip
+    """This share of the events watches the training, and chooses between settings."""
 
 
 class Simulation(Section):
-    """Simulated SiPM pulses, used when `data.path` is left out. The defaults are those of `sipm`."""
+    """SiPM pulses are simulated when `data.path` is left out. The defaults are those of the preset `sipm`."""
 
     preset: Literal["sipm", "white-noise", "laser", "calorimeter"] = "sipm"
     """`laser` and `calorimeter` have the shapes of the paper's two experiments. Other keys override it."""
     seed: Whole = 0
-    """Of the simulation alone."""
+    """This seeds the simulation alone."""
     events: Count = 10000
-    """Number of events."""
+    """This many events are simulated."""
     channels: Annotated[int, Field(ge=2, le=MAX_CHANNELS)] = 2
-    """Number of cells."""
+    """The detector has this many cells, each with one channel."""
     samples: Annotated[int, Field(ge=16, le=MAX_RECORD_SAMPLES)] = 96
-    """Length of a record."""
+    """A record has this many samples."""
     sample_period_ns: Positive = 1.0
-    """Of the ADC."""
+    """The ADC's samples are this many ns apart."""
     arrival_ns: float = 40.0
-    """Mean arrival in the first cell."""
+    """On average, pulses reach the first cell this many ns after the record's start."""
     arrival_spread_ns: NonNegative = 8.0
-    """Full width of the uniform distribution of arrivals."""
+    """Arrivals are spread evenly over this full width, in ns."""
     clock_locked: bool = False
     """Arrivals all have one sub-sample phase, as when the sampling clock fires the laser."""
     step_ns: float = 0.0
-    """Mean of the paper's t_c, the time from one cell to the next."""
+    """The particle takes this many ns from one cell to the next, on average. It is the paper's t_c."""
     step_spread_ns: NonNegative = 0.0
-    """Standard deviation of t_c."""
+    """From event to event, t_c has this standard deviation, in ns."""
     drift_ps: float = 0.0
-    """The last channel is late by this much in the second half of the events."""
+    """The last channel is late by this many ps in the second half of the events."""
     fired_share: Annotated[float, Field(gt=0, le=1)] = 1.0
-    """Chance that a cell is hit."""
+    """Each cell is hit with this probability."""
     rise_ns: Positive = 1.5
-    """A photon gives (1 - exp(-t/rise))² exp(-t/decay)."""
+    """A photon's signal is (1 - exp(-t/rise))² exp(-t/decay), and this is its rise, in ns."""
     decay_ns: Positive = 12.0
-    """See `rise_ns`."""
+    """A photon's signal decays with this time constant, in ns."""
     amplitude_counts: Positive = 1500.0
-    """Median height, were all photons to come at once."""
+    """The median pulse would be this many counts high if all its photons came at once."""
     amplitude_spread: Annotated[float, Field(ge=0, le=2)] = 0.25
-    """Standard deviation of the height's logarithm; each channel draws its own."""
+    """The height's logarithm has this standard deviation. Each channel draws its own height."""
     photons: Annotated[int, Field(ge=1, le=100_000)] | None = 400
-    """Mean number in a median pulse; null gives a smooth pulse."""
+    """A median pulse has this many photons on average. With null, pulses are smooth."""
     gain_spread: NonNegative = 0.1
-    """Relative spread of one photon's signal."""
+    """One photon's signal has this relative spread."""
     emission_ns: NonNegative = 0.4
-    """Decay time of the light."""
+    """The light is emitted with this decay time, in ns."""
     transit_ps: NonNegative = 100.0
-    """Gaussian spread of each photon's delay."""
+    """Each photon's delay has this Gaussian spread, in ps."""
     noise_counts: NonNegative = 8.0
-    """Rms of the electronic noise."""
+    """The electronic noise has this rms, in counts."""
     noise_bandwidth_ghz: Positive | None = 0.3
-    """Of the noise's one-pole filter; null gives white noise."""
+    """The noise passes a one-pole filter of this bandwidth, in GHz. With null, it is white."""
     jitter_ps: NonNegative = 5.0
-    """Of each channel's clock."""
+    """Each channel's clock has this rms jitter, in ps."""
     polarity: Literal[-1, 1] = 1
-    """Sign of the pulses."""
+    """The pulses have this sign."""
     baseline_counts: float = 200.0
-    """ADC value with no pulse."""
+    """The ADC gives this value when there is no pulse."""
     adc_bits: Bits = 12
     """The ADC clips outside 0 to 2^bits - 1."""
 
@@ -165,50 +163,50 @@ class Simulation(Section):
 
 
 class Geometry(Section):
-    """What the channels' times have in common. Leave it out when all see the same time."""
+    """This says what the channels' times have in common. Leave it out when all see the same time."""
 
     positions: list[float] | None = None
-    """The paper's a_i, one a channel: t_i = t_0 + a_i t_c. Data with `positions` of their own need none."""
+    """Channel i sees t_0 + a_i t_c, and these are the a_i. Data with `positions` of their own need none."""
 
 
 class Adc(Section):
-    """The signals. Keys that end in `_counts`, and `polarity`, take one value or one a channel."""
+    """These keys describe the signals. `polarity` and those that end in `_counts` take one value or one a channel."""
 
     polarity: OneOrEach[Literal[-1, 1]] | None = None
-    """Sign of the pulses."""
+    """The pulses have this sign."""
     range_counts: Annotated[list[Counts], Field(min_length=2, max_length=2)] | None = None
-    """The ADC's least and greatest value, for all channels. It sets the width of the core's input."""
+    """These are the ADC's least and greatest value, for all channels. They set the width of the core's input."""
     baseline_counts: OneOrEach[Counts] | None = None
-    """ADC value with no pulse."""
+    """The ADC gives this value when there is no pulse."""
     baseline_samples: Literal[0, 8, 16, 32, 64, 128, 256] | None = None
     """Take each record's baseline from this many first samples; 0 uses `baseline_counts`."""
     baseline_tracking: bool = True
     """With triggered windows, follow slow drifts of the baseline."""
     threshold_counts: OneOrEach[Annotated[int, Field(ge=1, le=1 << 24)]] | None = None
-    """Height above the baseline that makes a pulse."""
+    """A pulse is a signal that rises this many counts above the baseline."""
     clip_counts: OneOrEach[Counts] | None = None
-    """ADC value at which pulses clip."""
+    """Pulses clip at this ADC value."""
 
 
 class Window(Section):
-    """The samples that the network sees."""
+    """The network sees a window of each record. [The method](method.md#terms) has a picture of it."""
 
     mode: Literal["fixed", "triggered"] | None = None
-    """At one place in the record, or around each pulse's threshold crossing."""
+    """The window lies at one place in the record, or around each pulse's threshold crossing."""
     length: Annotated[int, Field(ge=4, le=16384)] | None = None
-    """In samples."""
+    """The window has this many samples."""
     before: Whole | None = None
-    """How many of them come before the anchor."""
+    """This many of them come before the anchor, which is the sample that the time counts from."""
     anchor: Whole | None = None
-    """The sample at which the first channel's pulses usually cross the threshold."""
+    """The first channel's pulses usually cross the threshold at this sample. A fixed window is anchored there."""
     delays: list[int] | None = None
-    """Samples by which each channel is later than `anchor`."""
+    """Each channel is this many samples later than `anchor`."""
     earliest: Whole | None = None
     """A crossing before this sample (plus the channel's delay) is used only if none follows."""
 
 
 class Cuts(Section):
-    """Events and channels to leave out of training and of every method's figures. Empty ones always are."""
+    """These events and channels are left out of training and of every method's figures. Empty ones always are."""
 
     clipped: bool = False
     """Leave out channels whose window clips."""
@@ -220,31 +218,25 @@ class Cuts(Section):
     """An outlier's half-height times miss the constraint by this many robust sigmas, and by a rise time."""
 
 
-MODEL_PRESETS: dict[str, dict[str, Any]] = {
-    "paper-toy-cnn": {"type": "cnn", "filters": [8, 16, 32], "dense": [64, 64]},
-    "paper-ecal-fc": {"type": "fc", "dense": [64, 64, 64, 64]},
-    "paper-ecal-cnn": {"type": "cnn", "filters": [8, 16, 32], "dense": [64, 64]},
-    "paper-ecal-lstm": {"type": "lstm", "units": [20, 10, 5], "dense": [64, 64]},
-}
-
-
 class Model(Section):
-    """The base model, which all channels share. A last dense layer with one output is always added."""
+    """All channels share this network. Unless it is a `file`, a last dense layer with one output is added."""
 
+    file: str | None = None
+    """This `.keras` file, relative to the config, holds [your own model](api.md#your-own-model)."""
     preset: Literal["paper-toy-cnn", "paper-ecal-fc", "paper-ecal-cnn", "paper-ecal-lstm"] | None = None
-    """The paper's tables B1 to B4, with their windows of 2048 and 800 samples. Other keys override it."""
+    """These are the paper's tables B1 to B4, with their windows of 2048 and 800 samples. Other keys override it."""
     type: Literal["fc", "cnn", "lstm"] = "cnn"
-    """Kind of the first layers."""
+    """The layers before the dense ones are of this kind. With `fc` there are none."""
     filters: Annotated[Sizes, Field(min_length=1)] = [8, 16, 32]
-    """Of each convolution, for `cnn`."""
+    """Each convolution of a `cnn` has this many filters."""
     kernel: Annotated[int, Field(ge=2, le=64)] = 4
-    """Width of the convolutions."""
+    """The convolutions are this many steps wide."""
     stride: Annotated[int, Field(ge=1, le=64)] = 2
-    """Of the convolutions; at most `kernel`."""
+    """The convolutions move by this many steps, which is at most `kernel`."""
     units: Annotated[Sizes, Field(min_length=1)] = [20, 10, 5]
-    """Of each LSTM layer, for `lstm`."""
+    """Each layer of an `lstm` has this many units."""
     dense: Sizes = [64, 64]
-    """Widths of the hidden dense layers."""
+    """Each hidden dense layer has this many units."""
 
     @classmethod
     def _with_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -256,135 +248,141 @@ class Model(Section):
             raise ValueError("model.stride is greater than model.kernel, which skips samples")
         return self
 
+    @model_validator(mode="after")
+    def _a_file_says_it_all(self) -> Self:
+        changed = [key for key in self.model_dump(exclude_defaults=True) if key != "file"]
+        if self.file is not None and changed:
+            raise ValueError(f"model.file gives the whole architecture, so leave model.{changed[0]} out")
+        return self
+
+    @property
+    def architecture(self) -> Architecture:
+        """These keys describe this architecture. That of a `file` is read by `training.own_model`."""
+        layers: list[LayerSpec] = []
+        if self.type == "cnn":
+            layers += [ConvSpec(f"conv{i}", size, self.kernel, self.stride) for i, size in enumerate(self.filters, 1)]
+        if self.type == "lstm":
+            layers += [LstmSpec(f"lstm{i}", size) for i, size in enumerate(self.units, 1)]
+        layers += [DenseSpec(f"dense{i}", size) for i, size in enumerate(self.dense, 1)]
+        return Architecture((*layers, DenseSpec(LAST_LAYER, 1, relu=False)))
+
     @property
     def preset_length(self) -> int | None:
-        return None if self.preset is None else 2048 if self.preset == "paper-toy-cnn" else 800
-
-    @property
-    def first_sizes(self) -> list[int]:
-        """Of the layers that come before the dense ones."""
-        return {"fc": [], "cnn": self.filters, "lstm": self.units}[self.type]
-
-    @property
-    def layer_names(self) -> list[str]:
-        first = self.first_sizes
-        kind = "conv" if self.type == "cnn" else "lstm"
-        hidden = [f"dense{i + 1}" for i in range(len(self.dense))]
-        return [*(f"{kind}{i + 1}" for i in range(len(first))), *hidden, "arrival"]
+        return PRESET_WINDOW_SAMPLES[self.preset] if self.preset else None
 
 
 class Training(Section):
-    """Training of the float model. The recipe fills in the keys that are left out."""
+    """These keys govern the training of the float model. The recipe fills in those that are left out."""
 
     recipe: Literal["improved", "paper"] = "improved"
-    """See [the method](method.md)."""
+    """Training follows our own recipe or the paper's. [The method](method.md#the-recipes) compares them."""
     steps: Annotated[int, Field(ge=1, le=10**8)] | None = None
-    """Number of batches."""
+    """The model is trained on this many batches."""
     batch: Annotated[int, Field(ge=1, le=4096)] | None = None
-    """Events in a batch."""
+    """A batch has this many events."""
     learning_rate: Positive | None = None
-    """Adam's, at its highest."""
+    """Adam's learning rate is this at its highest."""
     shift_samples: Positive | None = None
-    """Reach of each channel's random shift, the paper's Δt. Below 1, a triggered network can be very small."""
+    """Each channel's random shift, the paper's Δt, reaches this many samples either way. It may be below 1."""
     origin_samples: Whole | None = None
-    """Reach, either way, of the random window origin that an event's channels share."""
+    """A further random shift, which an event's channels share, reaches this many samples either way."""
 
 
 class Quantization(Section):
     """Widths take one value, or one a layer. Integer bits follow from the observed ranges."""
 
     input_bits: Bits | None = None
-    """By default, low bits are dropped as long as the noise spans two steps."""
+    """A window's samples have this many bits. By default, low bits are dropped while the noise spans two steps."""
     weight_bits: OneOrEach[Bits] = 8
-    """With the sign. A list includes the last layer."""
+    """Weights have this many bits, with the sign. A list includes the last layer."""
     activation_bits: OneOrEach[Bits] = 12
-    """A list leaves out the last layer. LSTM layers take 4 to 16."""
+    """A layer's outputs have this many bits; an LSTM takes 4 to 16. A list leaves out the last layer."""
     sparsity: Annotated[float, Field(ge=0, le=0.95)] = 0.0
-    """Share of each hidden layer's weights that are pruned, the smallest first."""
+    """This share of each hidden layer's weights is pruned, the smallest first."""
     fold_bits: Annotated[int, Field(ge=2, le=32)] | None = None
-    """Of the last layer's weights after the fold; by default the fewest that cost nothing."""
+    """The last layer's weights have this many bits after the fold. By default it is the fewest that cost nothing."""
     steps: Annotated[int, Field(ge=1, le=10**8)] | None = None
-    """Batches trained with quantization in the loop."""
+    """The model is trained on this many more batches with quantization in the loop."""
 
 
 class Hls(Section):
-    """The hls4ml project."""
+    """These keys lay out the hls4ml project."""
 
     backend: Literal["Vitis", "Vivado"] = "Vitis"
-    """Vivado means Vivado HLS, whose last version is 2020.1."""
+    """The project is for this tool. Vivado means Vivado HLS, whose last version is 2020.1."""
     part: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{4,64}$")] = "xcku115-flvb2104-2-i"
-    """The FPGA."""
+    """The project is for this FPGA."""
     clock_ns: Annotated[float, Field(ge=0.5, le=1000)] = 5.0
-    """Clock period."""
+    """The clock has this period, in ns."""
     top: Literal["axi", "network"] = "axi"
     """`axi` takes ADC records on AXI4-Stream; `network` is hls4ml's bare function on a prepared window."""
     max_latency_ns: Positive | None = None
-    """Budget for the network, from its window's first sample to its time."""
+    """The network may take this many ns from its window's first sample to its time."""
     min_rate_hz: Positive | None = None
-    """Budget: events a second, with all channels through one core."""
+    """The core must time this many events a second, with all channels going through it."""
     max_share: Annotated[float, Field(gt=0, le=1)] = 1.0
-    """Budget: share of the part."""
+    """The core may take this share of the part."""
     capacity: dict[Literal["lut", "ff", "dsp", "bram_18k"], Whole] | None = None
-    """What the part has, if fpga-timing does not know it."""
+    """The part has these resources. It is needed if fpga-timing does not know the part."""
     io_type: Literal["io_parallel", "io_stream"] | None = None
-    """How layers pass their values. This key and the next two are fitted to the budget if left out."""
+    """Layers pass their values in this way. This key and the next two are fitted to the budget if left out."""
     strategy: Literal["Latency", "Resource"] | None = None
-    """How layers multiply."""
+    """Layers multiply by this strategy of hls4ml."""
     reuse_factor: OneOrEach[Count] | None = None
-    """Uses of each multiplier: one a layer, or one value that each layer comes as near to as it can."""
+    """Each multiplier is used this many times. Give one a layer, or one that each comes as near to as it can."""
 
 
 class Rtl(Section):
-    """The self-triggering Verilog core."""
+    """These keys lay out the self-triggering Verilog core."""
 
     enabled: bool = False
     """Have `run` write, simulate and synthesise it."""
     samples_per_clock: Literal[1, 2, 4, 8] = 1
-    """Of the core's input."""
+    """The core takes this many samples in each clock."""
     channel: Whole = 0
-    """Whose constants are the module's defaults, and are simulated."""
+    """This channel's constants are the module's defaults, and are simulated."""
     adders_per_stage: Annotated[int, Field(ge=1, le=16)] = 2
-    """About how many additions follow one another in a clock. More gives fewer cycles and a slower clock."""
+    """About this many additions follow one another in a clock. More gives fewer cycles and a slower clock."""
     family: Literal["xcup", "xcu", "xc7"] = "xcup"
-    """For Yosys: UltraScale+, UltraScale or 7 series."""
+    """Yosys synthesises for this family: UltraScale+, UltraScale or 7 series."""
     hits: Annotated[int, Field(ge=1, le=10**7)] = 100_000
-    """The least number that the simulation compares."""
+    """The simulation compares at least this many hits."""
 
 
 class Checks(Section):
-    """Limits that fail a run."""
+    """A run fails beyond these limits."""
 
     float_tolerance_ps: Positive | None = None
-    """Greatest rms difference of firmware and float model; by default the float model's resolution."""
+    """Firmware and float model may differ by this many ps rms. By default it is the float model's resolution."""
     csim_waveforms: Annotated[int, Field(ge=1, le=10**6)] = 2000
-    """Waveforms in the test bench, besides the corner cases. Test events come first."""
+    """The test bench has this many waveforms, besides the corner cases. Test events come first."""
 
 
 class Study(Section):
-    """Extra measurements for the report."""
+    """These keys add measurements to the report."""
 
     low_pass_ghz: Annotated[list[Positive], Field(max_length=32)] = []
     """Filter the data at each of these critical frequencies, train again, and compare with the CFD."""
 
 
 class Sweep(Section):
-    """The search of `fpga-timing sweep`. Its budget is that of the `hls` section."""
+    """These keys govern `fpga-timing sweep`. Its budget is that of the `hls` section."""
 
     trials: Annotated[int, Field(ge=1, le=100_000)] = 60
-    """In all, with those of earlier calls."""
+    """The search ends after this many trials, counting those of earlier calls."""
     minutes: Positive = 15.0
-    """After which this call's search ends, and the verification begins."""
+    """After this many minutes, this call's search ends and the verification begins."""
     tolerance: NonNegative = 0.03
     """The smallest core is chosen whose resolution is within this share of that of the config as it stands."""
     workers: Annotated[int, Field(ge=1, le=256)] = 2
-    """Processes of the local cluster."""
+    """The local cluster has this many processes."""
     scheduler: str | None = None
-    """Address of an existing Dask scheduler, to use in its place."""
+    """The Dask scheduler at this address is used in place of a local cluster."""
 
 
 class Config(Section):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
-    """Of the split, the first weights and the random shifts."""
+    """This seeds the split, the first weights and the random shifts."""
     data: Data = Data()
     simulation: Simulation = Simulation()
     constraint: Geometry = Geometry()
@@ -401,21 +399,28 @@ class Config(Section):
     sweep: Sweep = Sweep()
 
     @model_validator(mode="after")
-    def _one_value_a_layer(self) -> Self:
-        names = self.model.layer_names
-        for key, values, layers in (
+    def _fits_its_layers(self) -> Self:
+        if self.model.file is None and (fault := self.misfit(self.model.architecture.layers)):
+            raise ValueError(fault)
+        return self
+
+    def misfit(self, layers: Sequence[LayerSpec]) -> str | None:
+        """Say which of the keys that take one value a layer does not fit these layers, if any."""
+        names = [layer.name for layer in layers]
+        for key, values, wanted in (
             ("quantization.weight_bits", self.quantization.weight_bits, names),
             ("quantization.activation_bits", self.quantization.activation_bits, names[:-1]),
             ("hls.reuse_factor", self.hls.reuse_factor, names),
         ):
-            if isinstance(values, list) and len(values) != len(layers):
-                raise ValueError(f"{key} has {len(values)} values; give one, or one each for {', '.join(layers)}")
-        for name, bits in zip(names, each(self.quantization.activation_bits, len(names) - 1), strict=False):
-            if name.startswith("lstm") and not 4 <= bits <= 16:
-                raise ValueError(f"quantization.activation_bits is {bits} for {name}; an LSTM takes 4 to 16")
-        return self
+            if isinstance(values, list) and len(values) != len(wanted):
+                return f"{key} has {len(values)} values; give one, or one each for {', '.join(wanted)}"
+        hidden = layers[:-1]
+        for layer, bits in zip(hidden, each(self.quantization.activation_bits, len(hidden)), strict=True):
+            if isinstance(layer, LstmSpec) and not 4 <= bits <= 16:
+                return f"quantization.activation_bits is {bits} for {layer.name}; an LSTM takes 4 to 16"
+        return None
 
 
 def each(values: T | list[T], count: int) -> list[T]:
-    """A `OneOrEach` key as a list."""
+    """Return a `OneOrEach` key as a list of `count` values."""
     return values if isinstance(values, list) else [values] * count

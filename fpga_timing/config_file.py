@@ -1,16 +1,20 @@
-"""Reading and writing configs as YAML, with errors that name the key."""
+"""Configs are read and written here as YAML, with errors that name the key."""
 
+import copy
 import difflib
 import glob
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import yaml
 from pydantic import ValidationError
 
-from fpga_timing.config import Config, Section, each
+from fpga_timing.config import Config, Data, Section
 from fpga_timing.errors import InputError
 from fpga_timing.text import encoding_of
 
@@ -19,7 +23,7 @@ MAX_VALUES = 100_000
 
 
 class _Loader(yaml.SafeLoader):
-    """Plain YAML, without the traps of version 1.1: `1e-3` is a number and `010` is ten."""
+    """This is plain YAML, without the traps of version 1.1: `1e-3` is a number and `010` is ten."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -47,7 +51,7 @@ _Loader.add_constructor("tag:yaml.org,2002:int", _number)
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 
-def _parse(text: str, source: str) -> Any:
+def parsed(text: str, source: str) -> Any:
     try:
         loader = _Loader(text)
         root = loader.get_single_node()
@@ -72,30 +76,55 @@ def _parse(text: str, source: str) -> Any:
 
 
 def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
-    """`overrides` are `section.key=value`. Data paths come back absolute."""
+    """`overrides` are `section.key=value`. Paths come back absolute."""
     if not path.is_file():
         raise InputError(f"there is no config file {path}.", "Check the path; `fpga-timing init` writes one.")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is too large to be a config.", "Data files go under `data.path`.")
     raw = path.read_bytes()
     # In an old code page only comments can be misread unnoticed: a path would not be found.
-    content = _parse(raw.decode(encoding_of(raw), errors="replace"), str(path))
+    content = parsed(raw.decode(encoding_of(raw), errors="replace"), str(path))
     if not isinstance(content, dict):
         raise InputError(f"{path} holds no `key: value` lines.", "Start from configs/quickstart.yaml.")
     config = overridden(content, overrides, str(path))
-    if config.data.path is None:
-        if "data" in content and "simulation" not in content and not content["data"]:
-            raise InputError(f"{path}: the `data` section is empty.", "Give data.path, or remove it to simulate.")
-        return config
-    folder = path.absolute().parent
-    paths = [_beside(folder, name) for name in each(config.data.path, 1)]
-    return config.but(data=config.data.but(path=paths if isinstance(config.data.path, list) else paths[0]))
+    if "data" in content and not content["data"] and "simulation" not in content and config.data == Data():
+        raise InputError(f"{path}: the `data` section is empty.", "Give data.path, or remove it to simulate.")
+    return _with_paths(config, partial(_beside, path.absolute().parent))
+
+
+def _with_paths(config: Config, change: Callable[[str], str]) -> Config:
+    paths, file = config.data.path, config.model.file
+    if paths is not None:
+        paths = [change(name) for name in paths] if isinstance(paths, list) else change(paths)
+    return config.but(data=config.data.but(path=paths), model=config.model.but(file=file and change(file)))
 
 
 def overridden(content: dict[str, Any], overrides: Sequence[str], source: str) -> Config:
+    """Validate `content` with the overrides. A fault is blamed on the flag that brought it in, or else on `source`."""
+    versions = [content]
     for override in overrides:
-        _apply(content, override)
-    return validated(content, source)
+        versions.append(_applied(versions[-1], override))
+    found = _checked(versions[-1])
+    if isinstance(found, Config):
+        return found
+    sources = [source, *(f"--set {override[:80]}" for override in overrides)]
+    blamed = next(name for name, version in zip(sources, versions, strict=True) if _checked(version) == found)
+    raise InputError(f"{blamed}: {found.cause}.", found.mend)
+
+
+def validated(content: dict[str, Any], source: str) -> Config:
+    """Validate keys that were given in Python, where NumPy's types, tuples and paths are natural."""
+    return overridden(_as_yaml_has_it(content), (), source)
+
+
+def _as_yaml_has_it(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_yaml_has_it(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_yaml_has_it(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _beside(folder: Path, name: str) -> str:
@@ -105,19 +134,26 @@ def _beside(folder: Path, name: str) -> str:
     return str(glob.escape(str(folder)) / Path(name).expanduser())
 
 
-def _apply(content: dict[str, Any], override: str) -> None:
+def _applied(content: dict[str, Any], override: str) -> dict[str, Any]:
     name, equals, text = override.partition("=")
     if not equals:
         raise InputError(f"--set {override} has no value.", "Write --set section.key=value.")
     *sections, key = name.strip().lower().split(".")
+    changed = inner = copy.deepcopy(content)
     for section in sections:
-        if not isinstance(content.get(section), dict):
-            content[section] = {}
-        content = content[section]
-    content[key] = _parse(text, f"--set {name}")
+        if not isinstance(inner.get(section), dict):
+            inner[section] = {}
+        inner = inner[section]
+    inner[key] = parsed(text, f"--set {name}")
+    return changed
 
 
-def validated(content: dict[str, Any], source: str) -> Config:
+class _Fault(NamedTuple):
+    cause: str
+    mend: str = ""
+
+
+def _checked(content: dict[str, Any]) -> Config | _Fault:
     try:
         return Config.model_validate(content)
     except ValidationError as failure:
@@ -125,13 +161,13 @@ def validated(content: dict[str, Any], source: str) -> Config:
     known = dict(_keys(Config))
     first = errors[0]
     if first["type"] == "value_error":
-        raise InputError(f"{source}: {first['ctx']['error']}.")
+        return _Fault(str(first["ctx"]["error"]))
     if first["type"] in ("extra_forbidden", "invalid_key"):
         name = ".".join(map(str, first["loc"]))
         same_ending = [key for key in known if key.endswith(f".{first['loc'][-1]}")]
         guess = difflib.get_close_matches(name, same_ending or known, 1, 0 if same_ending else 0.6)
         mend = f"Did you mean {guess[0]}?" if guess else "The keys are listed in docs/config.md."
-        raise InputError(f"{source}: there is no key {name}.", mend)
+        return _Fault(f"there is no key {name}", mend)
     name = next(key for depth in (2, 1) if (key := ".".join(map(str, first["loc"][:depth]))) in known)
     # A key that takes one value or a list fails both ways; say what fits the form that was given.
     own = [error for error in errors if error["loc"][:2] == first["loc"][:2] and error["type"] != "list_type"]
@@ -139,7 +175,7 @@ def validated(content: dict[str, Any], source: str) -> Config:
     wanted = "should be a section of keys" if error["type"] == "model_type" else error["msg"].split(" ", 1)[1]
     if isinstance(error["input"], str) and re.fullmatch(r"[-+]?\d+,\d+", error["input"]):
         wanted += ", written with a decimal point"
-    raise InputError(f"{source}: {name} is {str(error['input'])[:60]!r}, but {wanted}.", known[name])
+    return _Fault(f"{name} is {str(error['input'])[:60]!r}, but {wanted}", known[name])
 
 
 def _keys(section: type[Section], prefix: str = "") -> list[tuple[str, str]]:
@@ -151,7 +187,18 @@ def _keys(section: type[Section], prefix: str = "") -> list[tuple[str, str]]:
     return keys
 
 
-def as_yaml(config: Config) -> str:
-    """Every key that has a bearing, so that the text gives the same run whatever the defaults are."""
-    unused: set[str] = {"simulation"} if config.data.path is not None else set()
-    return yaml.safe_dump(config.model_dump(exclude=unused), sort_keys=False, default_flow_style=None)
+def as_yaml(config: Config, folder: Path | None = None) -> str:
+    """Write every key that has a bearing, so that the text gives the same run whatever the defaults are.
+
+    Paths within `folder` are made relative to it, so that it can be moved.
+    """
+
+    def relative(name: str) -> str:
+        return str(Path(name).relative_to(folder)) if folder and Path(name).is_relative_to(folder) else name
+
+    content = _with_paths(config, relative).model_dump()
+    if config.data.path is not None:
+        del content["simulation"]
+    if config.model.file is not None:
+        content["model"] = {"file": content["model"]["file"]}
+    return yaml.safe_dump(content, sort_keys=False, default_flow_style=None)

@@ -1,4 +1,4 @@
-"""Progress on the terminal. It goes to stderr, so that stdout holds only results."""
+"""Progress goes to stderr, so that stdout holds only results."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,16 +7,26 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True, force_jupyter=False)
 
 _PLAIN_LINE_SECONDS = 15
 
 
 @contextmanager
+def silenced(quiet: bool) -> Iterator[None]:
+    """Show no progress within the block, if `quiet`."""
+    before, console.quiet = console.quiet, quiet
+    try:
+        yield
+    finally:
+        console.quiet = before
+
+
+@contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[[float, str], None]]:
-    """Yields a function of the work done and a remark. A log file gets a line now and then."""
+    """Yield a function of the work done and a remark. A log file gets a line now and then."""
     columns = (TextColumn(f"  {title}"), BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(*columns, console=console, transient=True, disable=console.quiet or not console.is_terminal) as bar:
         task, printed = bar.add_task("", total=total), time.monotonic()
 
         def advance(done: float, remark: str) -> None:

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -11,14 +12,17 @@ MAY_IMPORT = {
     "timing": set(),
     "waveforms": {"timing"},
     "fixed": {"waveforms"},
-    "training": {"timing", "waveforms", "fixed"},
+    "dataset": {"timing", "waveforms", "fixed"},
+    "training": {"timing", "dataset", "fixed"},
+    "evaluation": {"timing", "waveforms", "dataset", "training", "fixed"},
     "hls": {"fixed"},
     "rtl": {"fixed"},
-    "report": {"timing", "fixed"},
-    "pipeline": {"timing", "waveforms", "fixed", "training", "hls", "rtl", "report"},
-    "sweep": {"timing", "hls", "report", "pipeline"},
-    "commands": {"waveforms", "hls", "report", "pipeline", "sweep"},
+    "report": {"timing", "dataset", "training", "fixed", "evaluation", "hls", "rtl"},
+    "pipeline": {"timing", "waveforms", "dataset", "training", "fixed", "evaluation", "hls", "rtl", "report"},
+    "sweep": {"timing", "dataset", "training", "fixed", "evaluation", "hls", "report", "pipeline"},
+    "commands": {"waveforms", "fixed", "hls", "report", "pipeline", "sweep"},
 }
+WAYS_IN = {"cli.py": {"commands"}, **dict.fromkeys(("api.py", "__init__.py"), set(MAY_IMPORT) - {"commands"})}
 OWNERS = {
     **dict.fromkeys(("tensorflow", "keras", "qkeras"), "training"),
     **dict.fromkeys(("optuna", "distributed"), "sweep"),
@@ -40,12 +44,22 @@ def test_imports_follow_the_arrows():
     assert {folder.parent.name for folder in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
     for file in PACKAGE.rglob("*.py"):
         part = file.relative_to(PACKAGE).parts[0]
-        # The modules at the top are for all to use, apart from the two ways in.
-        allowed = {"cli.py": {"commands"}, "__init__.py": {"fixed", "waveforms"}}.get(part, MAY_IMPORT.get(part, set()))
+        # The modules at the top are for all to use, apart from the ways in.
+        allowed = WAYS_IN.get(part, MAY_IMPORT.get(part, set()))
         for top, *rest in imports(file):
             assert OWNERS.get(top, part) == part, f"{file} imports {top}"
             if top == "fpga_timing" and rest[0] in MAY_IMPORT:
                 assert rest[0] in {part, *allowed}, f"{file} imports {rest[0]}"
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    names = {".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts): file for file in PACKAGE.rglob("*.py")}
+    needs = {
+        name: {".".join(parts[:length]) for parts in imports(file) for length in (-1, None)} & set(names)
+        for name, file in names.items()
+    }
+    order = list(graphlib.TopologicalSorter(needs).static_order())
+    assert order.index("fpga_timing.hls.lstm") < order.index("fpga_timing.hls.convert")
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["inspect", "events.npz"], ["init", "events.npz"]])

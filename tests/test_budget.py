@@ -62,9 +62,9 @@ def test_a_tighter_budget_buys_speed_with_logic(backend):
 )
 def test_an_impossible_budget_says_what_must_give(wishes, message):
     summary = budget.fit(random_core(), Hls(**wishes)).summary()
-    assert message in " ".join(summary["overruns"]) and "would have to give" in summary["notes"][-1]
+    assert message in " ".join(summary.overruns) and "would have to give" in summary.notes[-1]
 
 
 def test_an_unknown_part_and_an_lstm_are_pointed_out():
     summary = budget.fit(random_core("lstm"), Hls(part="xcnew1")).summary()
-    assert "not known" in summary["notes"][0] and "LSTM" in " ".join(summary["outside"])
+    assert "not known" in summary.notes[0] and "LSTM" in " ".join(summary.outside)

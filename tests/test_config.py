@@ -71,3 +71,20 @@ def test_overrides_paths_and_presets(tmp_path):
     assert config(tmp_path, as_yaml(found)) == found
     with pytest.raises(InputError, match="section.key=value"):
         config(tmp_path, CLEAN, "seed")
+
+
+@pytest.mark.parametrize(
+    ("text", "overrides", "blamed"),
+    [
+        (CLEAN, ["seed=1", "window.lenght=3", "hls.clock_ns=4"], "--set window.lenght=3: there is no key"),
+        (CLEAN, ["training.steps=many"], "--set training.steps=many: training.steps is 'many'"),
+        (CLEAN, ["model.stride=9"], "--set model.stride=9: model.stride is greater"),
+        (CLEAN, ["seed.x=1"], "--set seed.x=1: seed is"),
+        (CLEAN + "seed: -1", ["hls.clock_ns=4"], "run.yaml: seed is '-1'"),
+        (CLEAN + "seed: -1", ["seed=-2"], "--set seed=-2: seed is '-2'"),
+    ],
+)
+def test_a_fault_is_blamed_on_the_flag_or_the_file_that_brought_it(text, overrides, blamed, tmp_path):
+    with pytest.raises(InputError) as refusal:
+        config(tmp_path, text, *overrides)
+    assert blamed in str(refusal.value) and ("run.yaml" in str(refusal.value)) == ("run.yaml" in blamed)

@@ -9,7 +9,7 @@ from helpers import cli, frozen_run, random_core, records, save_events, simulate
 
 import fpga_timing
 from fpga_timing.config_file import read_config
-from fpga_timing.pipeline.dataset import load_events
+from fpga_timing.dataset.load import load_events
 
 
 @pytest.fixture

@@ -2,19 +2,19 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import cli, config_of, save_events, simulated
+from helpers import cli, config_of, prepared, save_events, simulated
 
 from fpga_timing import Events
+from fpga_timing.architecture import sizes
 from fpga_timing.config_file import as_yaml, read_config
-from fpga_timing.pipeline.baselines import Baselines
-from fpga_timing.pipeline.dataset import prepare, split
-from fpga_timing.pipeline.preflight import sizes
+from fpga_timing.dataset.prepare import split
+from fpga_timing.evaluation.baselines import Baselines
 
 EVENTS = simulated()
 
 
 def dataset(waveforms=EVENTS.waveforms, **sections):
-    return prepare(config_of(**sections), Events(waveforms, 1.0), "events.npz")
+    return prepared(config_of(**sections), Events(waveforms, 1.0))
 
 
 def test_the_split_is_seeded_and_four_to_one():
@@ -52,20 +52,20 @@ def test_test_events_choose_nothing():
     after = dataset(spoilt)
     assert (after.config, after.front_end, after.recipe) == (before.config, before.front_end, before.recipe)
     assert Baselines(after).tuned() == Baselines(before).tuned()
-    assert after.sha256 != before.sha256
+    assert after.loaded.sha256 != before.loaded.sha256
 
 
 @pytest.mark.parametrize("recipe", ["improved", "paper"])
 def test_the_resolved_config_gives_the_same_run(recipe, tmp_path):
     first = dataset(training={"recipe": recipe})
     (tmp_path / "resolved.yaml").write_text(as_yaml(first.config))
-    again = prepare(read_config(tmp_path / "resolved.yaml"), Events(EVENTS.waveforms, 1.0), "")
+    again = prepared(read_config(tmp_path / "resolved.yaml"), Events(EVENTS.waveforms, 1.0))
     assert (again.config, again.front_end, again.recipe) == (first.config, first.front_end, first.recipe)
 
 
 def test_the_papers_recipe_is_followed():
     events = dataclasses.replace(EVENTS, sample_period_ns=0.2)
-    data = prepare(config_of(training={"recipe": "paper"}), events, "")
+    data = prepared(config_of(training={"recipe": "paper"}), events)
     recipe, front = data.recipe, data.front_end
     assert (recipe.batch, recipe.steps, recipe.origin_samples, front.triggered) == (32, 400 * 18, 12, False)
     delays = recipe.delays(np.random.default_rng(0), (500, 2))
@@ -82,14 +82,14 @@ def test_faulty_events_are_counted_and_cut_by_the_rules():
     waveforms[test[3:8], 0, 45] = 4095
     waveforms[test[8:10], 1] = np.roll(waveforms[test[8:10], 1], 30, axis=-1)
     counts = dataset(waveforms).test.counts
-    assert (counts["empty"], counts["clipped"], counts["kept"]) == (3, 5, 157) and counts["outliers"] >= 2
+    assert (counts.empty, counts.clipped, counts.kept) == (3, 5, 157) and counts.outliers >= 2
     kept = dataset(waveforms, cuts={"clipped": True, "outliers": True}).test.index
     assert np.array_equal(kept, test[10:])
 
 
 def test_the_papers_tables_have_their_sizes():
     def weights(preset, length):
-        return sizes(config_of(model={"preset": preset}).model, length)[0]
+        return sizes(config_of(model={"preset": preset}).model.architecture.layers, length)[0]
 
     assert weights("paper-toy-cnn", 2048) == 32 + 512 + 2048 + 8192 * 64 + 64 * 64 + 64
     assert weights("paper-ecal-fc", 800) == 800 * 64 + 3 * 64 * 64 + 64

@@ -1,11 +1,11 @@
-import copy
 import json
 import re
 
 import pytest
-from helpers import cli, report_of
+from helpers import cli
 
-from fpga_timing.report import wording
+from fpga_timing.report.physics_wording import comparison
+from fpga_timing.timing.resolution import Ratio
 
 
 def test_the_page_is_self_contained_and_opens_with_the_verdict(finished):
@@ -40,7 +40,5 @@ def test_a_network_that_snaps_fails_the_run(project):
     ("std", "robust", "words"),
     [(0.9, 0.9, "beats"), (0.9, 0.99, "does not clearly beat"), (0.99, 1.2, "does not beat")],
 )
-def test_the_summary_says_when_the_cfd_is_not_beaten(finished, std, robust, words):
-    report = copy.deepcopy(report_of(finished / "run"))
-    report["fixed_over"]["cfd"] = {"std": std, "robust": robust, "std_error": 0.01, "robust_error": 0.01}
-    assert wording.findings(report)[0].startswith(f"The network {words} the tuned CFD")
+def test_the_summary_says_when_the_cfd_is_not_beaten(std, robust, words):
+    assert comparison(Ratio(std, robust, 0.01, 0.01), "cfd").startswith(f"The network {words} the tuned CFD")

@@ -72,7 +72,7 @@ def test_one_changed_sample_is_other_data(project, monkeypatch):
     def full_disk(self):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("fpga_timing.pipeline.stages.Stages.baselines", full_disk)
+    monkeypatch.setattr("fpga_timing.evaluation.baselines.Baselines.tuned", full_disk)
     result = rerun(project)
     assert result.status == 2 and "Free some space" in result.err
     assert not (project / "run/report.json").exists() and not (project / "run/network.npz").exists()

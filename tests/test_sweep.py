@@ -15,7 +15,8 @@ from helpers import cli, config_of, small_project
 
 import fpga_timing
 from fpga_timing.config_file import read_config
-from fpga_timing.pipeline.dataset import load_events, prepare
+from fpga_timing.dataset.load import load_events
+from fpga_timing.dataset.prepare import prepare
 from fpga_timing.sweep import front
 from fpga_timing.sweep.cluster import local_cluster
 from fpga_timing.sweep.search import Search
@@ -52,7 +53,7 @@ def test_a_float_model_is_reused_and_a_hopeless_trial_stopped():
     config = config_of(
         simulation={"events": 600, "noise_counts": 40}, model={"type": "fc", "dense": [12]}, training={"steps": 1500}
     )
-    sha256 = prepare(config, *load_events(config)[:2]).sha256
+    sha256 = load_events(config).sha256
     stopped = run_trial(config, sha256, None, rivals=[(10, 1.0)])
     assert "smaller core" in stopped.stopped and "resolution_ps" not in stopped.figures
     whole = run_trial(config, sha256, stopped.float_weights, rivals=[(10**6, 1.0), (10, 1e6)])
@@ -67,7 +68,7 @@ def test_a_float_model_is_reused_and_a_hopeless_trial_stopped():
 
 def test_a_trial_that_raises_costs_only_itself(tmp_path, monkeypatch):
     config = config_of(simulation={"events": 300}, sweep={"trials": 3})
-    search = Search(tmp_path, config, prepare(config, *load_events(config)[:2]))
+    search = Search(tmp_path, config, prepare(config, load_events(config)))
     monkeypatch.setattr("fpga_timing.sweep.search.run_trial", lambda *arguments: 1 / 0)
     with Client(
         processes=False,
@@ -133,7 +134,7 @@ def test_a_killed_worker_and_an_interrupt_lose_no_finished_trial(tmp_path):
     summary = json.loads((folder / "sweep.json").read_text())
     chosen = next(point for point in summary["points"] if point["trial"] == summary["chosen"])
     config = read_config(folder / chosen["config"])
-    data, core = prepare(config, *load_events(config)[:2]), fpga_timing.load(folder / "chosen")
+    data, core = prepare(config, load_events(config)), fpga_timing.load(folder / "chosen")
     assert summary["passed"] and core.multiplications == chosen["multiplications"]
     assert np.isclose(
         validation_ps(data, core.times_samples(data.validation.events.waveforms)), chosen["resolution_ps"]

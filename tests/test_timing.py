@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from helpers import config_of, simulated
+from helpers import config_of, prepared, simulated
 
 from fpga_timing.config import Simulation
-from fpga_timing.pipeline.baselines import Baselines, probe
-from fpga_timing.pipeline.dataset import prepare
+from fpga_timing.evaluation.baselines import Baselines, probe
 from fpga_timing.timing.calibration import calibrate
 from fpga_timing.timing.cfd import cfd, low_pass
 from fpga_timing.timing.constraint import Constraint
@@ -95,12 +94,12 @@ def test_probe_tells_honest_methods_from_those_that_lie(locked):
 
 
 def test_a_cfd_that_snaps_is_no_baseline(shared):
-    data = prepare(config_of(), read(shared / "waveforms/cosmo-sipm/events.npz"), "cosmo")
+    data = prepared(config_of(), read(shared / "waveforms/cosmo-sipm/events.npz"))
     baselines = Baselines(data)
-    best_looking, (kept, passed_over) = baselines.ranked()[0][0], baselines.tuned()["cfd"]
+    best_looking, kept = baselines.ranked()[0][0], baselines.tuned()["cfd"]
     check = probe(data, data.train)
     assert "snaps" in check(lambda r: baselines.times(best_looking, r)).fault
-    assert passed_over > 0 and check(lambda r: baselines.times(kept, r)).fault is None
+    assert kept.invalid_settings > 0 and check(lambda r: baselines.times(kept.settings, r)).fault is None
 
 
 def test_template_has_no_error_that_repeats_with_the_phase():
@@ -133,8 +132,8 @@ def test_truth_shows_what_channels_share():
         np.repeat(rng.uniform(0, 1, (2000, 1)), 2, 1),
     )
     fired = np.ones(true.shape, bool)
-    assert against_truth(0.9 * true + [1, 7], true, heights, fired)["slope"] == pytest.approx(0.9)
-    assert against_truth(true + 0.1 * heights, true, heights, fired)["walk_ps"] == pytest.approx(80, rel=0.03)
+    assert against_truth(0.9 * true + [1, 7], true, heights, fired).slope == pytest.approx(0.9)
+    assert against_truth(true + 0.1 * heights, true, heights, fired).walk_ps == pytest.approx(80, rel=0.03)
 
 
 @pytest.mark.parametrize("bandwidth_ghz", [None, 0.1])

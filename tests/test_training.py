@@ -2,18 +2,17 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import config_of, front_end, simulated
+from helpers import config_of, front_end, prepared, simulated
 
+from fpga_timing.dataset.examples import Examples
 from fpga_timing.fixed.format import Format
-from fpga_timing.pipeline import learn
-from fpga_timing.pipeline.dataset import prepare
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.resolution import spreads
 from fpga_timing.timing.template import STEPS, decompose
-from fpga_timing.training import loop, models
-from fpga_timing.training.freeze import folded_model
+from fpga_timing.training import learn, loop, models
+from fpga_timing.training.freeze import freeze
+from fpga_timing.training.integers import folded_model
 from fpga_timing.training.loss import physics_loss
-from fpga_timing.training.recipe import Examples
 from fpga_timing.training.shifts import Pulses
 from fpga_timing.training.tensorflow import keras, tf
 
@@ -49,11 +48,9 @@ def test_proposition_1(sigma_2, positions):
     constraint = Constraint.of(np.ones(times.shape, bool), positions)
     examples = Examples(ramps.astype("f"), np.zeros(times.shape, int), constraint, front, [None] * channels)
     config = config_of(model={"type": "fc", "dense": []}, training={"recipe": "paper", "steps": 3000, "batch": 256})
-    recipe = dataclasses.replace(
-        prepare(config, simulated(), "").recipe, origin_samples=0, input_gain=1, learning_rate=3e-3
-    )
+    recipe = dataclasses.replace(prepared(config).recipe, origin_samples=0, input_gain=1, learning_rate=3e-3)
     keras.utils.set_random_seed(0)
-    model = models.build(config.model, 4)
+    model = models.build(config.model.architecture.layers, 4)
     history = loop.Trainer(model, recipe, examples, examples, tuning=False).run()
     k = np.mean(models.outputs(model, examples.windows(1, 9) / 4) - models.outputs(model, examples.windows(0, 9) / 4))
     assert k == pytest.approx(1 / (1 + sigma_2**2), abs=0.02)
@@ -63,7 +60,7 @@ def test_proposition_1(sigma_2, positions):
 
 def test_whole_shifts_are_recorded_samples_and_parts_are_true_delays():
     keys = {"preset": "white-noise", "noise_counts": 0, "events": 1500, "amplitude_counts": 1000}
-    data = prepare(config_of(window={"mode": "fixed"}), simulated(**keys), "")
+    data = prepared(config_of(window={"mode": "fixed"}), simulated(**keys))
     later = dataclasses.replace(data.train, events=simulated(**keys, arrival_ns=40.5)[data.train.index])
     examples, length = data.examples(data.train), data.front_end.length
 
@@ -77,7 +74,7 @@ def test_whole_shifts_are_recorded_samples_and_parts_are_true_delays():
 
 
 def test_training_repeats_and_goes_on_from_a_checkpoint(tmp_path, monkeypatch):
-    data = prepare(config_of(model=TINY, training={"steps": 400}), simulated(), "")
+    data = prepared(config_of(model=TINY, training={"steps": 400}))
     monkeypatch.setattr(loop, "_CHECKPOINT_SECONDS", 0)
     rounds = []
 
@@ -103,23 +100,23 @@ def test_training_repeats_and_goes_on_from_a_checkpoint(tmp_path, monkeypatch):
 )
 def test_the_frozen_network_is_the_qkeras_model(model, recipe, tmp_path):
     config = config_of(model=model, window={"length": 21}, training={"steps": 2500, "recipe": recipe, "batch": 16})
-    data = prepare(config, simulated(), "")
+    data = prepared(config)
     trained = learn.train(data)[0]
-    quantized, formats, _ = learn.train_quantized(data, trained.model)
+    quantized, formats, _ = learn.train_quantized(trained)
     quantized.save(tmp_path / "quantized.keras")
-    core, sections = learn.freeze(data, keras.models.load_model(tmp_path / "quantized.keras"), formats)
-    counts, front = data.test.events.waveforms, core.front_end
+    frozen = freeze(data, keras.models.load_model(tmp_path / "quantized.keras"), formats)
+    counts, core, front = data.test.events.waveforms, frozen.core, data.front_end
     windows = front.windows(counts)[0]
     x = front.real_inputs(windows).reshape(-1, 21, 1).astype("f")
     assert np.allclose(models.forward(quantized, x), quantized(x), atol=1e-3)
 
     fixed = core.predict(counts)
     resolution = spreads(data.test.constraint.pulls(fixed))[0]
-    unfolded = learn.Calibrated(data, quantized, learn.Calibration(**sections["calibration"]), True)
+    unfolded = learn.Calibrated(data, quantized, frozen.calibration, True)
     assert np.std(fixed - unfolded.times(counts)) < 0.1 * resolution
     assert np.std(fixed - trained.times(counts)) < resolution
 
-    folded_model(core, config.model).save(tmp_path / "folded.keras")
+    folded_model(core, data.architecture.layers).save(tmp_path / "folded.keras")
     folded = models.outputs(keras.models.load_model(tmp_path / "folded.keras"), front.real_inputs(windows))
     errors = folded - core.evaluate(front.inputs(windows)) * core.output.step
     assert errors.std() < 0.1 * resolution if model.get("type") == "lstm" else np.mean(errors == 0) > 0.95
@@ -130,11 +127,11 @@ def test_geometry_that_changes_from_event_to_event_is_learnt():
     order = np.argsort(np.random.default_rng(0).random(events.fired.shape), axis=1)
     shuffled = {name: array[np.arange(1000)[:, None], order] for name, array in events.arrays().items()}
     events = dataclasses.replace(events, **shuffled, positions=order.astype(float))
-    data = prepare(config_of(model={"type": "fc", "dense": [32, 16]}, training={"steps": 6000}), events, "")
+    data = prepared(config_of(model={"type": "fc", "dense": [32, 16]}, training={"steps": 6000}), events)
     test = data.test
     errors = learn.train(data)[0].times(test.events.waveforms) - test.events.true_time_ns
     assert errors[test.constraint.fired].std() < 0.1
-    assert test.counts["kept"] < test.counts["events"]  # two cells constrain nothing
+    assert test.counts.kept < test.counts.events  # two cells constrain nothing
 
 
 def test_a_pruned_network_with_shifts_below_one_sample():
@@ -143,8 +140,9 @@ def test_a_pruned_network_with_shifts_below_one_sample():
         "quantization": {"sparsity": 0.5},
         "window": {"length": 12},
     }
-    data = prepare(config_of(model={"type": "fc", "dense": [16, 8]}, **keys), simulated(), "")
-    core, sections = learn.freeze(data, *learn.train_quantized(data, learn.train(data)[0].model)[:2])
+    data = prepared(config_of(model={"type": "fc", "dense": [16, 8]}, **keys))
+    frozen = freeze(data, *learn.train_quantized(learn.train(data)[0])[:2])
+    core = frozen.core
     assert all(np.mean(layer.weights == 0) >= 0.5 for layer in core.layers[:-1])
-    assert sections["calibration"]["k"] == pytest.approx(1, abs=0.05)
+    assert frozen.calibration.k == pytest.approx(1, abs=0.05)
     assert np.std(core.predict(data.test.events) - data.test.events.true_time_ns) < 0.11

@@ -1,4 +1,4 @@
-"""Commands that read or write events."""
+"""These commands read or write events."""
 
 import glob
 import json
@@ -7,15 +7,27 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import numpy as np
 import typer
+import yaml
 
+from fpga_timing.atomic import plain, write_text
 from fpga_timing.commands.options import ConfigFile, Overrides
+from fpga_timing.config import Data, Hls
+from fpga_timing.config_file import overridden, parsed, read_config, validated
 from fpga_timing.errors import InputError
-
-if TYPE_CHECKING:
-    from fpga_timing.config import Data
+from fpga_timing.fixed.front_end import Flag
+from fpga_timing.fixed.storage import load
+from fpga_timing.pipeline.predict import open_like_training, reading_keys, warn_unless_passed
+from fpga_timing.report import inspection, terminal
+from fpga_timing.templating import render
+from fpga_timing.waveforms import describe, export
+from fpga_timing.waveforms.readers.source import warn
+from fpga_timing.waveforms.recording import open_recording
+from fpga_timing.waveforms.simulate import cramer_rao_ps
+from fpga_timing.waveforms.simulate import simulate as simulated
 
 Files = Annotated[list[str], typer.Argument(metavar="DATA...", help="Files, folders or globs.")]
 Period = Annotated[float | None, typer.Option(help="Needed if the files do not hold it.")]
@@ -25,9 +37,7 @@ DataKeys = Annotated[
 ]
 
 
-def _options(paths: list[str], period_ns: float | None, overrides: list[str] | None, **defaults: Any) -> "Data":
-    from fpga_timing.config_file import overridden
-
+def _options(paths: list[str], period_ns: float | None, overrides: list[str] | None, **defaults: Any) -> Data:
     given = {"path": paths} | ({} if period_ns is None else {"sample_period_ns": period_ns})
     for override in overrides or []:
         if not override.strip().lower().startswith("data."):
@@ -44,14 +54,6 @@ def inspect(
     overrides: DataKeys = None,
 ) -> None:
     """Say what data files hold; plot or convert them."""
-    import numpy as np
-
-    from fpga_timing.atomic import plain
-    from fpga_timing.report import inspection, terminal
-    from fpga_timing.waveforms import describe, export
-    from fpga_timing.waveforms.readers.source import warn
-    from fpga_timing.waveforms.recording import open_recording
-
     recording = open_recording(_options(paths, sample_period_ns, overrides))
     waveforms = describe.first_waveforms(recording)
     found = plain(describe.describe(recording, waveforms))
@@ -63,7 +65,10 @@ def inspect(
             warn(f"{out} has no sample period; --sample-period-ns would have put it in.")
     if plot:
         inspection.save_plot(plot, found, waveforms)
-    print(json.dumps(found, indent=1)) if as_json else terminal.show(*inspection.summary(found))
+    if as_json:
+        print(json.dumps(found, indent=1))
+    else:
+        terminal.show(*inspection.summary(found))
 
 
 def init(
@@ -76,16 +81,6 @@ def init(
     overrides: DataKeys = None,
 ) -> None:
     """Write a short config for data files. On a terminal, it asks for what they cannot tell."""
-    import yaml
-
-    from fpga_timing.atomic import plain, write_text
-    from fpga_timing.config import Hls
-    from fpga_timing.config_file import overridden
-    from fpga_timing.report import inspection, terminal
-    from fpga_timing.templating import render
-    from fpga_timing.waveforms import describe
-    from fpga_timing.waveforms.recording import open_recording
-
     if out.exists():
         raise InputError(f"{out} exists already.", "Choose another name with -o.")
     options = _options(paths, sample_period_ns, overrides)
@@ -99,11 +94,10 @@ def init(
         positions = typer.prompt(
             "Positions along the track, as -1,1,0 (none if all see the same time)", "", show_default=False
         )
-    places = (
-        overridden({}, [f"constraint.positions=[{positions.strip('[] ')}]"], "--positions").constraint.positions
-        if positions
-        else None
-    )
+    places = None
+    if positions:
+        listed = parsed(f"[{positions.strip('[] ')}]", "--positions")
+        places = validated({"constraint": {"positions": listed}}, "--positions").constraint.positions
     if places and len(places) != found["channels"]:
         raise InputError(f"{len(places)} positions were given for {found['channels']} channels.", "Give one for each.")
 
@@ -117,11 +111,13 @@ def init(
     write_text(
         out, render(__package__, "init.yaml", found=found, given=given, data=data, positions=places, part=Hls().part)
     )
-    needs = [] if found["sample_period_ns"] else ["fill in data.sample_period_ns"]
-    needs += ["give constraint.positions, unless all channels see the same time"] * (
-        found["channels"] > 2 and not places
-    )
-    needs += ["add the other channels' files, as two or more are needed"] * (found["channels"] < 2)
+    needs = []
+    if not found["sample_period_ns"]:
+        needs.append("fill in data.sample_period_ns")
+    if found["channels"] > 2 and not places:
+        needs.append("give constraint.positions, unless all channels see the same time")
+    if found["channels"] < 2:
+        needs.append("add the other channels' files, as two or more are needed")
     print(f"Wrote {out}. Next: {'; '.join([*needs, f'fpga-timing run {out}'])}")
 
 
@@ -133,11 +129,6 @@ def simulate(
     overrides: Overrides = None,
 ) -> None:
     """Write the events of a config's `simulation` section, with their true times."""
-    from fpga_timing.config_file import read_config
-    from fpga_timing.waveforms import export
-    from fpga_timing.waveforms.simulate import cramer_rao_ps
-    from fpga_timing.waveforms.simulate import simulate as simulated
-
     setup, out = read_config(config, overrides or []).simulation, out or Path(f"{config.stem}.npz")
     export.check_output(out, "events")
     export.write(out, "events", [simulated(setup).arrays()], {"sample_period_ns": setup.sample_period_ns})
@@ -154,12 +145,6 @@ def predict(
     overrides: DataKeys = None,
 ) -> None:
     """Give each pulse's time, exactly as the firmware would."""
-    import numpy as np
-
-    from fpga_timing import Flag, load
-    from fpga_timing.pipeline.predict import open_like_training, reading_keys, warn_unless_passed
-    from fpga_timing.waveforms import export
-
     core, flagged = load(run), Counter[Flag]()
     export.check_output(out, "times")
     warn_unless_passed(run)

@@ -1,36 +1,37 @@
-"""Commands that start from a run's frozen network."""
+"""These commands start from a run's frozen network."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from fpga_timing.commands.options import Overrides, Run
 from fpga_timing.errors import CheckFailed
+from fpga_timing.hls import budget
+from fpga_timing.pipeline import rebuild, verdict
+from fpga_timing.pipeline.folder import RunFolder
+from fpga_timing.report import firmware_wording as wording
+from fpga_timing.report.sections import Report
+from fpga_timing.report.terminal import show
 
 Timeout = Annotated[float | None, typer.Option(min=0, metavar="SECONDS", help="Stop AMD's tool after this long.")]
 Force = Annotated[bool, typer.Option("--force", help="Start even if a limit or the budget is broken.")]
 
 
-def _require(report: dict[str, Any], *names: str) -> None:
+def _require(report: Report, *names: str) -> None:
     """Exit 1 if one of these checks has failed."""
-    faults = [report["checks"][name]["fault"] for name in names if name in report["checks"]]
-    if any(faults):
-        raise CheckFailed("; ".join(filter(None, faults)) + ".")
+    if faults := [fault for name in names if (fault := report.faults.get(name))]:
+        raise CheckFailed("; ".join(faults) + ".")
 
 
 def hls(run: Run, overrides: Overrides = None) -> None:
     """Write the HLS project again from the frozen network, with no training, and simulate it."""
-    from fpga_timing.pipeline import firmware, verdict
-    from fpga_timing.pipeline.folder import RunFolder
-    from fpga_timing.report import terminal, wording
-
     with RunFolder.open(run) as folder:
-        config = firmware.reconfigure(folder, overrides or [])
-        firmware.write_hls(folder, config)
-        firmware.run_csim(folder, config)
+        rebuild.rewrite_hls(folder, overrides or [])
         found = verdict.publish(folder)
-    terminal.show(wording.csim_line(found), wording.cost_table(found), *wording.cost_lines(found))
+    assert found.csim and found.estimate
+    show(wording.csim_line(found.csim), wording.cost_table(found.estimate, found.vendor))
+    show(*wording.cost_lines(found.estimate))
     _require(found, "csim", "tool limits", "budget")
 
 
@@ -43,49 +44,34 @@ def csim(
     if vendor:
         _vendor(run, ["csim"], timeout, force=True)
         return
-    from fpga_timing.pipeline import firmware, verdict
-    from fpga_timing.pipeline.folder import RunFolder
-    from fpga_timing.report import terminal, wording
-
     with RunFolder.open(run) as folder:
-        firmware.run_csim(folder, folder.config)
+        rebuild.run_csim(folder)
         found = verdict.publish(folder)
-    terminal.show(wording.csim_line(found))
+    assert found.csim
+    show(wording.csim_line(found.csim))
     _require(found, "csim")
 
 
 def estimate(run: Run, overrides: Overrides = None) -> None:
     """Estimate latency and resources by layer. With --set, try other settings; nothing is written."""
-    from fpga_timing.hls import budget
-    from fpga_timing.pipeline import firmware
-    from fpga_timing.pipeline.folder import RunFolder
-    from fpga_timing.report import terminal, wording
-
     folder = RunFolder(run)
     folder.check(create=False)
-    found = {"estimate": budget.fit(folder.core, firmware.overridden(folder, overrides or []).hls).summary()}
-    terminal.show(
-        wording.layer_table(found),
-        wording.cost_table(found),
-        *wording.cost_lines(found),
-        *found["estimate"]["outside"],
-    )
-    if faults := found["estimate"]["tool_faults"] + found["estimate"]["overruns"]:
-        raise CheckFailed("; ".join(faults) + ".")
+    found = budget.fit(folder.core, rebuild.overridden(folder, overrides or []).hls).summary()
+    show(wording.layer_table(found), wording.cost_table(found), *wording.cost_lines(found), *found.outside)
+    if found.faults:
+        raise CheckFailed("; ".join(found.faults) + ".")
 
 
 def _vendor(run: Path, steps: list[str], timeout_s: float | None, force: bool) -> None:
-    from fpga_timing.pipeline import firmware, verdict
-    from fpga_timing.pipeline.folder import RunFolder
-    from fpga_timing.report import terminal, wording
-
     with RunFolder.open(run) as folder:
         folder.withdraw_reports()
         try:
-            firmware.run_vendor(folder, steps, timeout_s, force)
+            rebuild.run_vendor(folder, steps, timeout_s, force)
         finally:
             found = verdict.publish(folder)
-    terminal.show(*([wording.cost_table(found)] if "estimate" in found else []), *wording.vendor_lines(found))
+    if found.estimate:
+        show(wording.cost_table(found.estimate, found.vendor))
+    show(*wording.vendor_lines(found.vendor))
 
 
 def synth(
@@ -117,12 +103,8 @@ def rtl(
     waves: Annotated[bool, typer.Option("--waves", help="On failure, write rtl/failure.vcd.")] = False,
 ) -> None:
     """Write the self-triggering Verilog core, simulate it with Verilator, and synthesise it with Yosys."""
-    from fpga_timing.pipeline import firmware, verdict
-    from fpga_timing.pipeline.folder import RunFolder
-    from fpga_timing.report import terminal, wording
-
     with RunFolder.open(run) as folder:
-        firmware.run_rtl(folder, overrides or [], rewrite, waves)
+        rebuild.run_rtl(folder, overrides or [], rewrite, waves)
         found = verdict.publish(folder)
-    terminal.show(*wording.rtl_lines(found))
+    show(*wording.rtl_lines(found))
     _require(found, "rtl")

@@ -1,1 +1,1 @@
-"""The frozen network: integers, their formats, their file and their exact evaluation."""
+"""The frozen network is integers in fixed-point formats. Its file and its exact evaluation are here."""

@@ -1,4 +1,4 @@
-"""Folding the calibration (f - b*)/k* into the last dense layer."""
+"""The calibration (f - b*)/k* is folded into the last dense layer."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ ERROR_SHARE = 0.006
 class Fold:
     layer: Layer
     error_samples: float
-    """Rms difference from the calibration done in floating point."""
+    """The layer differs by this rms from the calibration done in floating point."""
 
 
 def fold(
@@ -29,7 +29,7 @@ def fold(
     record_samples: int,
     bits: int | None = None,
 ) -> Fold:
-    """A layer that gives (last - b)/k in samples, with the fewest bits that cost nothing.
+    """Return a layer that gives (last - b)/k in samples, with the fewest bits that cost nothing.
 
     The scaled weights leave their old grid and range, so they get a format of their own. `features`
     are integer inputs of `last`, waveforms x inputs, on which the error is measured.

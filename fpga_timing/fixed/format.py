@@ -1,4 +1,4 @@
-"""Fixed-point formats, and exact integer arithmetic on them."""
+"""Fixed-point formats are defined here, with exact integer arithmetic on them."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Format:
-    """An integer of `bits` bits that stands for integer / 2**fraction_bits."""
+    """An integer of `bits` bits stands for integer / 2**fraction_bits."""
 
     bits: int
     fraction_bits: int
@@ -16,13 +16,13 @@ class Format:
 
     @classmethod
     def covering(cls, peak: float, bits: int, signed: bool = True) -> "Format":
-        """The finest format of this width whose range reaches `peak`."""
+        """Return the finest format of this width whose range reaches `peak`."""
         largest = cls(bits, 0, signed).max
         return cls(bits, math.floor(math.log2(largest / peak)) if peak > 0 else bits - signed, signed)
 
     @classmethod
     def holding(cls, peak: int, fraction_bits: int) -> "Format":
-        """The narrowest signed format for the integers from -peak to peak."""
+        """Return the narrowest signed format for the integers from -peak to peak."""
         return cls(max(int(peak).bit_length(), 1) + 1, fraction_bits)
 
     @property
@@ -35,7 +35,7 @@ class Format:
 
     @property
     def peak(self) -> int:
-        """The largest magnitude of any integer in this format."""
+        """No integer in this format has a greater magnitude."""
         return max(-self.min, self.max)
 
     @property
@@ -44,11 +44,11 @@ class Format:
 
     @property
     def integer_bits(self) -> int:
-        """Bits above the binary point, without the sign."""
+        """This many bits lie above the binary point, without the sign."""
         return self.bits - self.signed - self.fraction_bits
 
     def encode(self, values: np.ndarray) -> np.ndarray:
-        """The nearest integers to real `values`, as QKeras rounds weights."""
+        """Return the nearest integers to real `values`, as QKeras rounds weights."""
         return np.clip(np.rint(np.asarray(values, float) / self.step), self.min, self.max).astype(np.int64)
 
     def cast(self, integers: np.ndarray, fraction_bits: int) -> np.ndarray:
@@ -71,7 +71,7 @@ class Format:
 
 
 def exact_type(bits: int) -> type:
-    """The fastest type whose sums and products are exact for signed integers of this width.
+    """Return the fastest type whose sums and products are exact for signed integers of this width.
 
     Floats hold whole numbers exactly up to their mantissa, and give us BLAS. One bit of it is left
     for the half that rounding adds.

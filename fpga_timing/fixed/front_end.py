@@ -7,7 +7,9 @@ from enum import IntFlag
 
 import numpy as np
 
+from fpga_timing.errors import InputError
 from fpga_timing.fixed.format import Format
+from fpga_timing.waveforms.events import Events, same_period
 
 BLOCK_SAMPLES = 8
 """The baseline moves once a block, so that it does not depend on the samples taken in a clock."""
@@ -69,6 +71,30 @@ class FrontEnd:
         drift = (self.each("tracking_step").max() >> TRACKING_BITS) + 1
         peak = max(values) - min(values) + drift + self.pedestal_counts + (1 << self.dropped_bits)
         return Format.holding(peak, self.input.fraction_bits + self.dropped_bits)
+
+    def counts_of(self, events: Events | np.ndarray, period_ns: float, volts_per_count: float | None) -> np.ndarray:
+        """Return the records in the counts that training saw, or refuse them if they are of another kind."""
+        if not isinstance(events, Events):
+            events = Events(np.asarray(events), period_ns)
+        if not same_period(events.sample_period_ns, period_ns):
+            raise InputError(
+                f"the data have a sample period of {events.sample_period_ns:g} ns, but the network "
+                f"was trained at {period_ns:g} ns.",
+                "Record at the network's rate, or train a network on these data.",
+            )
+        _, channels, samples = events.waveforms.shape
+        if channels != len(self.channels):
+            raise InputError(
+                f"the data have {channels} channels, but the network was trained on {len(self.channels)}.",
+                "Give the same channels, in the same order.",
+            )
+        needed = self.length + (0 if self.triggered else int(self.each("anchor").max()) - self.before)
+        if samples < max(needed, self.baseline_samples):
+            raise InputError(
+                f"the records have {samples} samples, too few for the network's window.",
+                f"Give records like those it was trained on, which had {self.record_samples}.",
+            )
+        return events.counts_at(volts_per_count)
 
     def heights(self, counts: np.ndarray) -> np.ndarray:
         """Pulses made positive, above their baseline. events x channels x samples, in and out."""

@@ -1,4 +1,4 @@
-"""Layers with integer weights. Each maps batch x steps x features integers to the same."""
+"""These layers have integer weights. Each maps batch x steps x features integers to the same."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,22 +6,23 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from fpga_timing.architecture import convolved_steps, padding
 from fpga_timing.fixed.format import Format, as_exact
 
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """Weights and bias with an accumulator that can neither round nor overflow.
+    """Weights and bias are summed in an accumulator that can neither round nor overflow.
 
     An unsigned `output` format is the ReLU: saturation takes negative sums to zero.
     """
 
     name: str
     steps: int
-    """Length of the input sequence."""
+    """The input sequence has this length."""
     input: Format
     weights: np.ndarray
-    """inputs x outputs."""
+    """The weights are inputs x outputs."""
     weight_format: Format
     bias: np.ndarray
     bias_format: Format
@@ -40,13 +41,18 @@ class Affine:
         return self.steps
 
     @property
+    def passes(self) -> int:
+        """The weights are applied this many times to one waveform."""
+        return self.steps_out
+
+    @property
     def multiplications(self) -> int:
-        """For one waveform. Weights that are zero need none."""
-        return int(np.count_nonzero(self.weights)) * self.steps_out
+        """One waveform takes this many. Weights that are zero need none."""
+        return int(np.count_nonzero(self.weights)) * self.passes
 
     @property
     def _aligned_inputs(self) -> list[Format]:
-        """The format that each row of `weights` multiplies."""
+        """Each row of `weights` multiplies an input of this format."""
         return [self.input] * self.n_in
 
     @cached_property
@@ -68,7 +74,7 @@ class Affine:
         return self._aligned[2]
 
     def accumulate(self, rows: np.ndarray) -> np.ndarray:
-        """rows x inputs -> rows x outputs, in the accumulator's format."""
+        """Map rows x inputs to rows x outputs, in the accumulator's format."""
         weights, bias, accumulator = self._aligned
         sums = as_exact(rows, accumulator.bits) @ weights
         sums += bias
@@ -80,7 +86,7 @@ class Affine:
 
 @dataclass(frozen=True, eq=False)
 class Dense(Affine):
-    """Takes all steps and features at once."""
+    """A dense layer takes all steps and features at once."""
 
     @property
     def steps_out(self) -> int:
@@ -96,14 +102,16 @@ class Dense(Affine):
 
 @dataclass(frozen=True, eq=False)
 class Conv1D(Affine):
-    """Keras's "same" padding. The rows of `weights` run over taps, then input features."""
+    """The rows of `weights` run over taps, then input features."""
 
     kernel: int
     stride: int
+    padded: bool = True
+    """The padding is Keras's "same" if this is set, and else there is none."""
 
     @property
     def steps_out(self) -> int:
-        return -(-self.steps // self.stride)
+        return convolved_steps(self.steps, self.kernel, self.stride, self.padded)
 
     @property
     def features(self) -> int:
@@ -111,11 +119,10 @@ class Conv1D(Affine):
 
     @property
     def padding(self) -> tuple[int, int]:
-        total = max((self.steps_out - 1) * self.stride + self.kernel - self.steps, 0)
-        return total // 2, total - total // 2
+        return padding(self.steps, self.kernel, self.stride, self.padded)
 
     def patches(self, x: np.ndarray) -> np.ndarray:
-        """batch x steps x features -> batch x output steps x (taps x features)."""
+        """Map batch x steps x features to batch x output steps x (taps x features)."""
         flat = np.pad(x, ((0, 0), self.padding, (0, 0))).reshape(len(x), -1)
         return sliding_window_view(flat, self.n_in, axis=1)[:, :: self.stride * self.features]
 
@@ -125,7 +132,7 @@ class Conv1D(Affine):
 
 @dataclass(frozen=True, eq=False)
 class LSTM(Affine):
-    """Returns its whole sequence. Sigmoid and tanh are tables, so they are exact by definition.
+    """Sigmoid and tanh are tables, so they are exact by definition.
 
     The rows of `weights` are the input's, then the state's; the columns are Keras's gates i, f, g, o.
     """
@@ -134,9 +141,19 @@ class LSTM(Affine):
     index: Format
     """A gate's sum is cast to this format to address the tables, whose first entry is at its minimum."""
     gate: Format
-    """Format of both tables' entries."""
+    """The entries of both tables have this format."""
     sigmoid: np.ndarray
     tanh: np.ndarray
+    last_only: bool = False
+    """Only the last step's state is given, in place of the whole sequence."""
+
+    @property
+    def steps_out(self) -> int:
+        return 1 if self.last_only else self.steps
+
+    @property
+    def passes(self) -> int:
+        return self.steps
 
     @property
     def units(self) -> int:
@@ -169,14 +186,14 @@ class LSTM(Affine):
             c = self.cell.cast((f * c << gate_bits) + (i * g << cell_bits), 2 * gate_bits + cell_bits)
             h = self.output.cast(o * self._look_up(self.tanh, c, cell_bits), 2 * gate_bits)
             sequence[:, step] = h
-        return sequence
+        return sequence[:, -self.steps_out :]
 
 
 Layer = Dense | Conv1D | LSTM
 
 
 def activation_tables(bits: int) -> tuple[Format, Format, np.ndarray, np.ndarray]:
-    """`index`, `gate`, `sigmoid` and `tanh` of an LSTM whose output has this width. They span ±8."""
+    """Return `index`, `gate`, `sigmoid` and `tanh` of an LSTM whose output has this width. They span ±8."""
     index_bits = min(bits + 2, 13)
     index, gate = Format(index_bits, index_bits - 4), Format(bits, bits - 1)
     z = np.arange(index.min, index.max + 1) * index.step
@@ -184,5 +201,5 @@ def activation_tables(bits: int) -> tuple[Format, Format, np.ndarray, np.ndarray
 
 
 def _objects(integers: list[int]) -> np.ndarray:
-    """Python's integers in an array: they cannot overflow."""
+    """Put Python's integers in an array, as they cannot overflow."""
     return np.array(integers, dtype=object)

@@ -1,4 +1,4 @@
-"""Records that are kept beside a frozen network, so that firmware can be checked without the data."""
+"""Some records are kept beside a frozen network, so that firmware can be checked without the data."""
 
 import zipfile
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fpga_timing.atomic import write_npz
+from fpga_timing.config import Checks
 from fpga_timing.errors import InputError
 
 FILE_NAME = "stimuli.npz"
@@ -15,9 +16,9 @@ FILE_NAME = "stimuli.npz"
 @dataclass(frozen=True, eq=False)
 class Stimuli:
     counts: np.ndarray
-    """events x channels x samples."""
+    """The records are ADC counts, as events x channels x samples."""
     float_samples: np.ndarray
-    """The float model's times for events x channels; NaN unless they are test events that hold a pulse."""
+    """The float model gives these times, as events x channels. They are NaN except for test events with a pulse."""
     float_resolution_ps: float
 
     def save(self, path: Path) -> None:
@@ -30,3 +31,8 @@ class Stimuli:
                 return cls(file["counts"], file["float_samples"], float(file["float_resolution_ps"]))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(f"{path} is missing or damaged.", "Repeat `fpga-timing run`.") from None
+
+
+def float_tolerance_ps(checks: Checks, float_resolution_ps: float, tick_ps: float) -> float:
+    """Return the rms by which firmware may differ from the float model."""
+    return checks.float_tolerance_ps or max(float_resolution_ps, tick_ps)

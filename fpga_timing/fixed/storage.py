@@ -1,4 +1,4 @@
-"""The frozen network's file: an .npz of integer arrays and one JSON header (docs/formats.md)."""
+"""The frozen network's file is an .npz of integer arrays and one JSON header (docs/formats.md)."""
 
 import dataclasses
 import json
@@ -18,7 +18,8 @@ from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer
 from fpga_timing.fixed.network import Core
 
 FILE_NAME = "network.npz"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 only adds fields, whose defaults are what version 1 did."""
 _LAYERS: dict[str, type[Layer]] = {"dense": Dense, "conv1d": Conv1D, "lstm": LSTM}
 
 
@@ -40,7 +41,7 @@ def save(core: Core, path: Path) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Core:
-    """The frozen network of a run folder, or of a network file."""
+    """Load the frozen network of a run folder, or of a network file."""
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise InputError(

@@ -1,1 +1,1 @@
-"""The hls4ml project, its test bench, the vendor's tools and the estimator."""
+"""The hls4ml project is written, simulated, estimated and built here."""

@@ -1,22 +1,45 @@
-"""What a plan costs against the user's budget, and the choice of a plan that keeps to it."""
+"""Plans are costed here against the user's budget, and one that keeps to it is chosen."""
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from fpga_timing.config import Hls
+from fpga_timing.errors import InputError
 from fpga_timing.fixed.layers import Dense, Layer
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls import limits, parts
-from fpga_timing.hls.estimator import Estimate, estimate
+from fpga_timing.hls.estimator import Cost, Estimate, estimate
 from fpga_timing.hls.plan import Plan, valid_reuse_factors
 
 _LATENCY_WEIGHT = 0.25
 """With no target, half the latency is worth a fifth more logic."""
 _SMALL_LAYER_WEIGHTS = (0, 256, 2048, 8192)
 """Layers up to such a size use Latency. Far beyond these, unrolling takes the tools many hours."""
+
+
+@dataclass(frozen=True)
+class EstimateSummary(Cost):
+    """This is the `estimate` section of the report. `Estimate` explains the fields that it shares."""
+
+    source: str
+    range: dict[str, tuple[int, int]]
+    after_synthesis: dict[str, dict[str, int]]
+    layers: dict[str, Cost]
+    latency_ns: float
+    events_per_second: float
+    front_end_cycles: int
+    share_of_part: dict[str, float]
+    plan: Plan
+    notes: list[str]
+    outside: list[str]
+    tool_faults: list[str]
+    overruns: list[str]
+
+    @property
+    def faults(self) -> list[str]:
+        return self.tool_faults + self.overruns
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +86,12 @@ class Assessment:
 
     @property
     def size(self) -> float:
-        """For comparing plans. A part that is not known is taken to be proportioned like the default."""
+        """Plans are compared by this. A part that is not known is taken to be proportioned like the default."""
         return sum(self.shares((parts.capacity(Hls().part) or {}) | self.capacity).values())
 
     @property
     def overruns(self) -> dict[str, float]:
-        """Each line of the budget that is broken, with the factor by which it is."""
+        """These lines of the budget are broken, each by its factor."""
         wishes, over = self.wishes, {}
         if wishes.max_latency_ns:
             text = f"the latency is {self.latency_ns:,.0f} ns, and hls.max_latency_ns is {wishes.max_latency_ns:,g}"
@@ -83,35 +106,45 @@ class Assessment:
             over[text] = share / wishes.max_share
         return {text: factor for text, factor in over.items() if factor > 1}
 
-    def summary(self) -> dict[str, Any]:
-        """The `estimate` section of the report."""
+    def summary(self) -> EstimateSummary:
         found, notes = self.estimate, []
         if not self.capacity:
             notes.append(f"The size of {self.plan.part} is not known, so it was not checked: give hls.capacity.")
         if self.overruns:
             notes.append("What would have to give: that limit, the clock, the part, or the network's size and widths.")
-        return asdict(found.total) | {
-            "source": "estimated; it predicts the HLS report of the network, not the logic after synthesis",
-            "range": {name: [low, getattr(found.high, name)] for name, low in asdict(found.low).items()},
-            "after_synthesis": found.after_synthesis,
-            "layers": {name: asdict(cost) for name, cost in found.layers.items()},
-            "latency_ns": self.latency_ns,
-            "events_per_second": self.events_per_second,
-            "front_end_cycles": self.front_end_cycles,
-            "share_of_part": self.shares(self.capacity),
-            "plan": asdict(self.plan),
-            "notes": notes,
-            "outside": found.outside,
-            "tool_faults": limits.faults(self.core, self.plan),
-            "overruns": list(self.overruns),
-        }
+        return EstimateSummary(
+            **vars(found.total),
+            source="estimated; it predicts the HLS report of the network, not the logic after synthesis",
+            range={name: (low, getattr(found.high, name)) for name, low in vars(found.low).items()},
+            after_synthesis=found.after_synthesis,
+            layers=found.layers,
+            latency_ns=self.latency_ns,
+            events_per_second=self.events_per_second,
+            front_end_cycles=self.front_end_cycles,
+            share_of_part=self.shares(self.capacity),
+            plan=self.plan,
+            notes=notes,
+            outside=found.outside,
+            tool_faults=limits.faults(self.core, self.plan),
+            overruns=list(self.overruns),
+        )
+
+
+def check(core: Core, wishes: Hls) -> None:
+    """The config alone cannot tell how many layers a user's own model has."""
+    if isinstance(wishes.reuse_factor, list) and len(wishes.reuse_factor) != len(core.layers):
+        raise InputError(
+            f"hls.reuse_factor has {len(wishes.reuse_factor)} values.",
+            f"Give one, or one each for {', '.join(layer.name for layer in core.layers)}.",
+        )
 
 
 def fit(core: Core, wishes: Hls) -> Assessment:
-    """The smallest plan within the budget, or else the one that comes nearest.
+    """Return the smallest plan within the budget, or else the one that comes nearest.
 
     With no latency or rate given, the aim is a network that keeps up with its own records.
     """
+    check(core, wishes)
 
     def rank(option: Assessment) -> tuple[float, ...]:
         lag = option.estimate.total.interval_cycles / (core.front_end.record_samples + core.front_end.length)
@@ -149,4 +182,4 @@ def _reuse(layer: Layer, wishes: Hls, io_type: str, strategy: str, given: int | 
     allowed = [r for r in valid if not limits.layer_faults(layer, wishes.backend, io_type, strategy, r)] or valid
     # Vitis has no limit, but is no quicker than Vivado HLS at unrolling thousands of multipliers.
     allowed = [r for r in allowed if layer.weights.size // r < limits.VIVADO_MULTIPLICATIONS] or allowed
-    return max((r for r in allowed if r * layer.steps_out <= cycles), default=allowed[0])
+    return max((r for r in allowed if r * layer.passes <= cycles), default=allowed[0])

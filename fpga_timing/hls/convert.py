@@ -1,4 +1,4 @@
-"""From the frozen network to hls4ml's C++. Every type is given, so hls4ml has nothing to infer."""
+"""The frozen network becomes hls4ml's C++ here. Every type is given, so hls4ml has nothing to infer."""
 
 import contextlib
 import io
@@ -9,18 +9,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls.plan import Plan
+from fpga_timing.hls.types import cpp_type
 
 PROJECT = "myproject"
-
-
-def cpp_type(fmt: Format, casts: bool = False) -> str:
-    """A type that `casts` rounds and saturates as `Format.cast` does; the others never need to."""
-    kind = "ap_fixed" if fmt.signed else "ap_ufixed"
-    return f"{kind}<{fmt.bits},{fmt.bits - fmt.fraction_bits}{',AP_RND,AP_SAT' if casts else ''}>"
 
 
 @contextlib.contextmanager
@@ -73,7 +67,7 @@ def _node(layer: Layer, strategy: str) -> dict[str, Any]:
 
 
 def model_graph(core: Core, plan: Plan, folder: Path) -> Any:
-    """hls4ml's model, whose `write` fills `folder`."""
+    """Return hls4ml's model, whose `write` fills `folder`."""
     hls4ml = _hls4ml()
     nodes = [{"name": "samples", "class_name": "InputLayer", "input_shape": [core.front_end.length, 1]}]
     settings: dict[str, Any] = {"samples": {"Precision": {"result": cpp_type(core.front_end.input, casts=True)}}}

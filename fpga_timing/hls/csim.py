@@ -1,9 +1,11 @@
-"""C simulation with g++, of a project as it is on disk."""
+"""A project is simulated here with g++, as it is on disk."""
 
+import math
 import re
 import resource
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,23 @@ from fpga_timing.tools import find_compiler, first_error, run_tool
 _FLAGS = ["-O2", "-std=c++14", "-w", "-Ifirmware/ap_types", '-DWEIGHTS_DIR="firmware/weights"']
 
 
-def csim(folder: Path, network_sha256: str) -> dict[str, Any]:
-    """The test bench's counts, with `failure` saying what is wrong, or None."""
-    manifest = read_manifest(folder)
-    result: dict[str, Any] = {"design_id": design_id(folder), "source": "simulated with g++"}
+@dataclass(frozen=True)
+class Csim:
+    design_id: str
+    seconds: float
+    failure: str | None
+    """This says what is wrong, if anything is."""
+    waveforms: int = 0
+    mismatches: int | None = None
+    """None means that the test bench gave no result."""
+    float_waveforms: int = 0
+    float_rms_ps: float = math.nan
+    float_tolerance_ps: float = math.nan
+    source: str = "simulated with g++"
+
+
+def csim(folder: Path, network_sha256: str) -> Csim:
+    manifest, design = read_manifest(folder), design_id(folder)
     with tempfile.TemporaryDirectory() as scratch:
         bench = Path(scratch) / "bench"
         status, log = run_tool(
@@ -32,18 +47,17 @@ def csim(folder: Path, network_sha256: str) -> dict[str, Any]:
         _widen_stack()
         started = time.monotonic()
         status, log = run_tool([bench], folder)
-        result["seconds"] = time.monotonic() - started
-    counts = re.findall(r"(\w+)=(\S+)", "".join(re.findall(r"^RESULT.*", log, re.MULTILINE)))
-    result |= {"waveforms": 0, "mismatches": None}
-    result |= {name: float(value) if name.endswith("_ps") else int(value) for name, value in counts}
+        seconds = time.monotonic() - started
+    printed = re.findall(r"(\w+)=(\S+)", "".join(re.findall(r"^RESULT.*", log, re.MULTILINE)))
+    counts: dict[str, Any] = {name: float(value) if name.endswith("_ps") else int(value) for name, value in printed}
     failures = re.findall(r"^FAIL: (.*)", log, re.MULTILINE) + re.findall(r"^MISMATCH.*", log, re.MULTILINE)[:1]
-    if not failures and (status or "PASS" not in log or not result["waveforms"]):
+    if not failures and (status or "PASS" not in log or not counts.get("waveforms")):
         failures.append(f"the test bench ended with status {status}: {log.strip()[-200:]}")
     if changed := changed_weights(folder):
         failures.append(f"the weights in {', '.join(changed)} are not the frozen network's")
     if manifest["network_sha256"] != network_sha256:
         failures.append("the project was made from another frozen network")
-    return result | {"failure": "; ".join(failures) or None}
+    return Csim(design, seconds, "; ".join(failures) or None, **counts)
 
 
 def _widen_stack() -> None:

@@ -1,4 +1,4 @@
-"""Sizes at which AMD's tools are known to stop, often after hours."""
+"""AMD's tools are known to stop at these sizes, often after hours."""
 
 from fpga_timing.fixed.layers import LSTM, Conv1D, Layer
 from fpga_timing.fixed.network import Core
@@ -8,7 +8,7 @@ VIVADO_MULTIPLICATIONS = 4096
 VIVADO_RESHAPED_BITS = 65_536
 VITIS_STREAM_BITS = 4096
 PARALLEL_VALUES = 4096
-"""No hard limit, but hls4ml's maintainers advise against io_parallel convolutions beyond the low thousands."""
+"""This is no hard limit, but hls4ml's maintainers advise against io_parallel convolutions beyond the low thousands."""
 
 
 def _width(layer: Layer) -> int:

@@ -1,4 +1,4 @@
-"""Our LSTM as an hls4ml layer, through its extension interface. The C++ is templates/nnet_table_lstm.h.
+"""Our LSTM is an hls4ml layer, through its extension interface. The C++ is templates/nnet_table_lstm.h.
 
 hls4ml's own LSTM has no rule for exact types, and fills its tables in floating point at run time.
 """
@@ -10,7 +10,7 @@ from hls4ml.backends.template import FunctionCallTemplate, LayerConfigTemplate
 
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.layers import LSTM
-from fpga_timing.hls.convert import cpp_type
+from fpga_timing.hls.types import cpp_type
 from fpga_timing.templating import render
 
 HEADER = "nnet_utils/nnet_table_lstm.h"
@@ -25,7 +25,7 @@ def attributes(layer: LSTM, strategy: str) -> dict[str, Any]:
         "weight_data": weights.T.copy() if strategy == "Resource" else weights,  # as hls4ml's dense wants them
         "sigmoid_data": layer.sigmoid * layer.gate.step,
         "tanh_data": layer.tanh * layer.gate.step,
-        "sizes": {"steps": layer.steps, "features": layer.features, "units": layer.units},
+        "sizes": {"steps": layer.steps, "features": layer.features, "units": layer.units, "steps_out": layer.steps_out},
         "kernel": strategy.lower(),
         "cpp_types": {
             "operand": cpp_type(either),
@@ -41,7 +41,7 @@ def attributes(layer: LSTM, strategy: str) -> dict[str, Any]:
 class TableLSTM(hls4ml.model.layers.Layer):
     def initialize(self) -> None:
         sizes = self.get_attr("sizes")
-        self.add_output_variable([sizes["steps"], sizes["units"]])
+        self.add_output_variable([sizes["steps_out"], sizes["units"]])
         self.add_weights()
         self.add_bias()
         for table in ("sigmoid", "tanh"):

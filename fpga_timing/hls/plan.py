@@ -1,4 +1,4 @@
-"""How a frozen network is laid out in hardware. No choice here changes a bit of its output."""
+"""A plan says how a frozen network is laid out in hardware. No choice here changes a bit of its output."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -9,18 +9,18 @@ from fpga_timing.fixed.layers import Dense, Layer
 @dataclass(frozen=True)
 class Plan:
     backend: str
-    """Vitis or Vivado."""
+    """This is Vitis or Vivado."""
     part: str
     clock_ns: float
     io_type: str
-    """io_parallel or io_stream."""
+    """This is io_parallel or io_stream."""
     strategies: tuple[str, ...]
-    """Latency or Resource, for each layer."""
+    """Each layer's is Latency or Resource."""
     reuse_factors: tuple[int, ...]
 
 
 def valid_reuse_factors(layer: Layer) -> list[int]:
-    """Those that hls4ml's Resource strategy takes as they are; it would replace any other."""
+    """Return those that hls4ml's Resource strategy takes as they are; it would replace any other."""
     factors = list(_divisors(layer.n_in))
     if isinstance(layer, Dense):
         factors += [layer.n_in * more for more in _divisors(layer.n_out)[1:]]

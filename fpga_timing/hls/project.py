@@ -1,4 +1,4 @@
-"""Writing the project folder. Equal inputs give equal files, and no tool is run."""
+"""The project folder is written here. Equal inputs give equal files, and no tool is run."""
 
 import hashlib
 import json
@@ -15,8 +15,9 @@ from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
 from fpga_timing.hls import vectors
 from fpga_timing.hls.budget import Assessment
-from fpga_timing.hls.convert import PROJECT, cpp_type, write_network
+from fpga_timing.hls.convert import PROJECT, write_network
 from fpga_timing.hls.plan import Plan
+from fpga_timing.hls.types import cpp_type
 from fpga_timing.templating import render
 
 MANIFEST = "design.json"
@@ -26,7 +27,9 @@ _FOR_PYTHON_ONLY = ("build_lib.sh", f"{PROJECT}_bridge.cpp", "hls4ml_config.yml"
 
 
 def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
-    front = core.front_end
+    front, sources = core.front_end, [f"firmware/{PROJECT}.cpp"]
+    if axi:
+        sources.append(f"firmware/{PROJECT}_axi.cpp")
     return {
         "core": core,
         "front": front,
@@ -34,7 +37,7 @@ def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
         "rules": front_end,
         "cpp_type": cpp_type,
         "top": f"{PROJECT}_axi" if axi else PROJECT,
-        "sources": [f"firmware/{PROJECT}.cpp", *[f"firmware/{PROJECT}_axi.cpp"] * axi],
+        "sources": sources,
         "word_bits": 16 if front.adc.bits <= 16 else 32,
         "height": front.height,
         "cosim_waveforms": COSIM_WAVEFORMS,
@@ -44,7 +47,7 @@ def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
 def write_project(
     folder: Path, fitted: Assessment, stimuli: Stimuli, tolerance_ps: float, network_sha256: str
 ) -> list[Path]:
-    """Write the project into `folder`, beside whatever else is there. Returns the files written."""
+    """Write the project into `folder`, beside whatever else is there, and return the files written."""
     core, plan, axi = fitted.core, fitted.plan, fitted.wishes.top == "axi"
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder.parent) as scratch:
@@ -58,8 +61,9 @@ def write_project(
         values = template_values(core, plan, axi) | {"waveforms": len(listed), "tolerance_ps": tolerance_ps}
         values |= {"estimate": fitted.summary(), "network_sha256": network_sha256}
         plain = ["build_prj.tcl", "vivado_synth.tcl", "clock.xdc", "DATASHEET.md", "timing_core.h"]
-        templates = {f"{PROJECT}_test.cpp": "test.cpp"} | {name: name for name in plain + ["instantiation.v"] * axi}
+        templates = {f"{PROJECT}_test.cpp": "test.cpp"} | {name: name for name in plain}
         if axi:
+            templates["instantiation.v"] = "instantiation.v"
             templates |= {f"firmware/{PROJECT}_axi{end}": f"axi{end}" for end in (".h", ".cpp")}
             templates["firmware/ap_types/ap_axi_sdata.h"] = "ap_axi_sdata.h"
             network = draft / "firmware" / f"{PROJECT}.cpp"  # no longer the top, so it has no ports
@@ -97,13 +101,13 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def design_files(folder: Path) -> list[Path]:
-    """All that the tools read."""
+    """Return all that the tools read."""
     patterns = ("firmware/**/*", "tb_data/*.dat", "*_test.cpp", "project.tcl")
     return sorted((file for pattern in patterns for file in folder.glob(pattern) if file.is_file()), key=Path.as_posix)
 
 
 def design_id(folder: Path) -> str:
-    """A name for the design as it is on disk now."""
+    """Return a name for the design as it is on disk now."""
     return _text_hash(design_files(folder))[:16]
 
 
@@ -113,7 +117,7 @@ def changed_weights(folder: Path) -> list[str]:
 
 
 def _text_hash(files: list[Path]) -> str:
-    """The same after a trip through Windows, and whatever id the project itself names."""
+    """The hash is the same after a trip through Windows, and whatever id the project itself names."""
     digest = hashlib.sha256()
     for file in filter(Path.is_file, files):
         digest.update(re.sub(rb"set design_id.*", b"", file.read_bytes().replace(b"\r\n", b"\n")))

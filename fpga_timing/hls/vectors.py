@@ -1,4 +1,4 @@
-"""What the test bench feeds the firmware, and what must come out."""
+"""The test bench feeds the firmware these vectors, each with what must come out."""
 
 from typing import NamedTuple
 
@@ -13,12 +13,12 @@ class Vector(NamedTuple):
     last: bool
     samples: np.ndarray
     expected: tuple[object, object, object]
-    """Ticks, flags and channel."""
+    """The firmware must give these ticks, flags and channel."""
     float_ticks: float
 
 
 def corner_cases(front: FrontEnd, recorded: np.ndarray) -> np.ndarray:
-    """Events that real data seldom hold: events x channels x samples."""
+    """Make events that real data seldom hold, as events x channels x samples."""
     rng, adc, shape = np.random.default_rng(0), front.adc, recorded.shape[1:]
     baseline, threshold = front.each("baseline_counts")[:, None], front.each("threshold_counts")[:, None]
     pulse, anchor = recorded[0].astype(np.int64) - baseline, int(front.each("anchor")[0])
@@ -40,7 +40,7 @@ def corner_cases(front: FrontEnd, recorded: np.ndarray) -> np.ndarray:
 
 
 def vectors(core: Core, stimuli: Stimuli, axi: bool) -> list[Vector]:
-    """Corner cases first, so that a short co-simulation has them too."""
+    """Corner cases come first, so that a short co-simulation has them too."""
     front = core.front_end
     corners = corner_cases(front, stimuli.counts)
     counts = np.concatenate([corners, np.clip(stimuli.counts, front.adc.min, front.adc.max)])

@@ -1,1 +1,1 @@
-"""Named stages and the run folder: the only part that knows their order."""
+"""The stages of a run are ordered, stored and resumed here. The science is in the packages that they call."""

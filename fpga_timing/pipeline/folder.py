@@ -1,52 +1,41 @@
-"""The run folder: which stages are done, for which inputs, and with which files."""
+"""The run folder knows which stages are done, for which inputs, and with which files."""
 
-import json
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from fpga_timing.atomic import file_hash, write_json
+from fpga_timing.atomic import file_hash, read_json, write_json, write_text
 from fpga_timing.config import Config
-from fpga_timing.config_file import read_config
+from fpga_timing.config_file import as_yaml, read_config
 from fpga_timing.errors import InputError
 from fpga_timing.fixed import stimuli, storage
 from fpga_timing.fixed.network import Core
+from fpga_timing.pipeline.migration import upgrade_records
+from fpga_timing.report.sections import Sections
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MARKER = "run.json"
 CONFIG = "resolved.yaml"
+GIVEN_EVENTS, GIVEN_MODEL = "given/events.npz", "given/model.keras"
+"""A run that was made in Python keeps what it was given in these files."""
 REPORTS = ("report.json", "report.html")
-_OUR_NAMES = (
-    *(MARKER, CONFIG, *REPORTS, storage.FILE_NAME, stimuli.FILE_NAME, "split.npz", "times.npz"),
-    *("stages", "models", "plots", "hls", "rtl"),
-)
+_SUBFOLDERS = ("stages", "models", "plots", "hls", "rtl", "given")
+_OUR_NAMES = (MARKER, CONFIG, *REPORTS, storage.FILE_NAME, stimuli.FILE_NAME, "split.npz", "times.npz", *_SUBFOLDERS)
 
-NEEDS: dict[str, tuple[str, ...]] = {
-    "data": (),
-    "baselines": ("data",),
-    "train": ("data",),
-    "quantize": ("train",),
-    "freeze": ("quantize",),
-    "evaluate": ("freeze", "baselines"),
-    "study": ("train",),
-    "stimuli": ("freeze",),
-    "hls": ("stimuli",),
-    "csim": ("hls",),
-    "verilog": ("stimuli",),
-    "verilator": ("verilog",),
-    "yosys": ("verilog",),
-}
-"""The stages in their order, each with those that it builds on."""
+
+def default_folder(config_file: Path) -> Path:
+    return Path("hls_projects") / config_file.stem
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system frees the lock when its process ends, however that happens."""
+    """Hold the folder. The system frees the lock when its process ends, however that happens."""
     folder.mkdir(parents=True, exist_ok=True)
     try:
         held = FileLock(folder / ".lock", timeout=0).acquire()
@@ -58,9 +47,19 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-class RunFolder:
-    """A stage counts as done only once its record is written, which happens after all its files."""
+@dataclass(frozen=True)
+class Record:
+    """A stage counts as done only once this is written, which happens after all its files."""
 
+    reads: dict[str, Any] | None
+    """The stage's inputs had these values. None means that it failed, and is never resumed from."""
+    files: dict[str, str]
+    """Each file that it wrote, by its path in the folder, had this SHA-256."""
+    result: Sections
+    versions: dict[str, str]
+
+
+class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self.hls, self.rtl = self.path / "hls", self.path / "rtl"
@@ -69,11 +68,13 @@ class RunFolder:
     @classmethod
     @contextmanager
     def open(cls, path: Path, create: bool = False) -> Iterator["RunFolder"]:
-        """The folder, held against other processes for as long as the block lasts."""
+        """Hold the folder against other processes for as long as the block lasts."""
         run = cls(path)
         run.check(create)
         with locked(run.path):
-            if not (run.path / MARKER).exists():
+            if run.about.get("format_version") == 1:
+                upgrade_records(run.path / "stages", run.path / CONFIG, run.about)
+            if run.about.get("format_version") != FORMAT_VERSION:
                 run.describe()
             run._remove_leftovers()
             yield run
@@ -96,18 +97,22 @@ class RunFolder:
 
     @property
     def about(self) -> dict[str, Any]:
-        return _read_json(self.path / MARKER)
+        return read_json(self.path / MARKER)
 
     @property
-    def report(self) -> dict[str, Any]:
-        return _read_json(self.path / "report.json")
+    def has_passed(self) -> bool:
+        return bool(read_json(self.path / "report.json").get("passed"))
 
     def describe(self, **facts: Any) -> None:
-        write_json(self.path / MARKER, {"format": "fpga-timing run", "format_version": FORMAT_VERSION, **facts})
+        ours = {"format": "fpga-timing run", "format_version": FORMAT_VERSION}
+        write_json(self.path / MARKER, self.about | ours | facts)
 
     @property
     def config(self) -> Config:
         return read_config(self.path / CONFIG)
+
+    def write_config(self, config: Config) -> None:
+        write_text(self.path / CONFIG, as_yaml(config, self.path))
 
     @cached_property
     def core(self) -> Core:
@@ -117,50 +122,48 @@ class RunFolder:
     def stimuli(self) -> stimuli.Stimuli:
         return stimuli.Stimuli.load(self.path / stimuli.FILE_NAME)
 
-    def _record(self, stage: str) -> dict[str, Any]:
-        return _read_json(self.path / "stages" / f"{stage}.json")
+    def record_file(self, stage: str) -> Path:
+        return self.path / "stages" / f"{stage}.json"
 
-    def result(self, stage: str) -> dict[str, Any]:
-        """Empty if the stage is not done."""
-        return self._record(stage).get("result", {})
+    def record(self, stage: str) -> Record | None:
+        """Return the stage's record, or None if it is not done. A damaged record counts as none."""
+        stored = read_json(self.record_file(stage))
+        try:
+            return Record(stored["reads"], stored["files"], Sections.from_json(stored["result"]), stored["versions"])
+        except (KeyError, ExceptionGroup):
+            return None
 
     def has(self, stage: str) -> bool:
-        return bool(self._record(stage))
+        return self.record(stage) is not None
 
-    def keep_only(self, keys: dict[str, str]) -> None:
-        """Forget every stage that is not done with its key here."""
-        self.withdraw_reports()
-        for stage in NEEDS:
-            if self.has(stage) and not self.is_done(stage, keys[stage]):
-                self.forget(stage)
-
-    def key(self, stage: str) -> str | None:
-        return self._record(stage).get("key")
-
-    def is_done(self, stage: str, key: str) -> bool:
-        """Whether it was done for these inputs, and its files are still as it left them."""
-        return self.key(stage) == key and not self.changed_files(stage)
+    def result(self, stage: str) -> Sections:
+        record = self.record(stage)
+        return record.result if record else Sections()
 
     def changed_files(self, stage: str) -> list[str]:
-        files = self._record(stage).get("files", {})
-        return [n for n, sha in files.items() if not (self.path / n).is_file() or file_hash(self.path / n) != sha]
+        record = self.record(stage)
+        files = record.files if record else {}
+        return [name for name, sha256 in files.items() if not self._holds(name, sha256)]
 
-    def finish(self, stage: str, key: str, result: dict[str, Any], files: Iterable[Path] = ()) -> None:
-        hashes = {file.relative_to(self.path).as_posix(): file_hash(file) for file in files}
-        write_json(self.path / "stages" / f"{stage}.json", {"key": key, "files": hashes, "result": result})
+    def _holds(self, name: str, sha256: str) -> bool:
+        return (self.path / name).is_file() and file_hash(self.path / name) == sha256
+
+    def hashes(self, files: list[Path]) -> dict[str, str]:
+        return {file.relative_to(self.path).as_posix(): file_hash(file) for file in files}
+
+    def finish(self, stage: str, record: Record) -> None:
+        write_json(self.record_file(stage), vars(record) | {"result": record.result.as_json()})
         for checkpoint in (self.path / "stages").glob(f"{stage}-*.checkpoint.npz"):
             checkpoint.unlink()
 
-    def forget(self, stage: str) -> None:
-        """Remove what a stage made, and all that was built on it; the last things first."""
+    def remove(self, stage: str) -> None:
+        """Remove what this one stage made."""
         self.withdraw_reports()
-        for later, needs in NEEDS.items():
-            if stage in needs:
-                self.forget(later)
-        for name in self._record(stage).get("files", {}):
+        record = self.record(stage)
+        for name in record.files if record else ():
             if (self.path / name).resolve().is_relative_to(self.path.resolve()):
                 (self.path / name).unlink(missing_ok=True)
-        (self.path / "stages" / f"{stage}.json").unlink(missing_ok=True)
+        self.record_file(stage).unlink(missing_ok=True)
         self.__dict__.pop("core", None)
 
     def withdraw_reports(self) -> None:
@@ -168,21 +171,13 @@ class RunFolder:
             (self.path / name).unlink(missing_ok=True)
 
     def checkpoint(self, stage: str, key: str) -> Path:
-        """Where a stage keeps its unfinished work for these inputs."""
+        """Return the file in which a stage keeps its unfinished work for the inputs with this hash."""
         return self.path / "stages" / f"{stage}-{key[:16]}.checkpoint.npz"
 
     def _remove_leftovers(self) -> None:
-        for folder in (
-            self.path,
-            *(self.path / name for name in ("stages", "models", "plots", "hls", "rtl")),
-        ):
+        for folder in (self.path, *(self.path / name for name in _SUBFOLDERS)):
             for partial in folder.glob(".partial-*"):
-                shutil.rmtree(partial) if partial.is_dir() else partial.unlink()
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_text())
-    except (OSError, ValueError):
-        return {}
-    return content if isinstance(content, dict) else {}
+                if partial.is_dir():
+                    shutil.rmtree(partial)
+                else:
+                    partial.unlink()

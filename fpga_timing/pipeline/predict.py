@@ -1,4 +1,4 @@
-"""Reading new data the way that a run read its own."""
+"""New data are read here the way that a run read its own."""
 
 import dataclasses
 from pathlib import Path
@@ -16,7 +16,7 @@ _READING_KEYS = {"key", "axes", "channels", "record_samples", "files_are", "cell
 
 
 def reading_keys(run: Path, paths: list[str]) -> dict[str, Any]:
-    """The run's own keys for reading files, if these are named like its files."""
+    """Return the run's own keys for reading files, if these are named like its files."""
     data = read_config(run / CONFIG).data if (run / CONFIG).is_file() else Data()
     endings = {Path(path).suffix.lower() for path in (*each(data.path or [], 1)[:1], paths[0])}
     alike = len(endings) == 1 or not endings & {".npz", ".npy", ".h5", ".hdf5"}
@@ -44,5 +44,5 @@ def open_like_training(core: Core, options: Data) -> Recording:
 
 
 def warn_unless_passed(run: Path) -> None:
-    if RunFolder(run).has("data") and not RunFolder(run).report.get("passed"):
+    if RunFolder(run).record_file("data").exists() and not RunFolder(run).has_passed:
         warn(f"{run} has not passed its checks, or has not finished; `fpga-timing report` says which.")

@@ -1,65 +1,66 @@
-"""`fpga-timing run`: every stage in its order, resuming what is still valid."""
+"""A run does every stage in its order, and resumes what is still valid."""
 
 import time
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from fpga_timing.atomic import write_text
+from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config
-from fpga_timing.config_file import as_yaml
 from fpga_timing.console import console
+from fpga_timing.dataset.load import Loaded, load_events
+from fpga_timing.dataset.prepare import prepare
 from fpga_timing.errors import CheckFailed
-from fpga_timing.pipeline import firmware, preflight
-from fpga_timing.pipeline.dataset import load_events, prepare
-from fpga_timing.pipeline.folder import CONFIG, NEEDS, RunFolder
-from fpga_timing.pipeline.keys import stage_key, stages_of
-from fpga_timing.pipeline.stages import Stages
-from fpga_timing.pipeline.verdict import publish
+from fpga_timing.pipeline import preflight, stages
+from fpga_timing.pipeline.folder import RunFolder
+from fpga_timing.pipeline.job import Inputs, Job, Outcome
+from fpga_timing.pipeline.verdict import publish, stage_versions, versions
+from fpga_timing.report.sections import Report, Sections
 from fpga_timing.tools import find_compiler
 
-_PACKAGES = ("fpga-timing", "numpy", "scipy", "tensorflow", "keras", "qkeras-v3", "hls4ml")
-_FIRMWARE = {
-    "hls": firmware.write_hls,
-    "csim": firmware.run_csim,
-    "verilog": firmware.write_verilog,
-    "verilator": firmware.run_verilator,
-    "yosys": firmware.run_yosys,
-}
 
-
-def run(config: Config, path: Path) -> dict[str, Any]:
-    """Returns the report. All input is checked before the folder is touched."""
+def run(config: Config, path: Path) -> Report:
+    """All input is checked before the folder is touched."""
     RunFolder(path).check(create=True)
-    find_compiler()
-    loaded = load_events(config)
-    dataset = prepare(config, loaded.events, loaded.source)
-    resolved = dataset.config
-    preflight.check(dataset)
-    keys = {name: stage_key(name, resolved, dataset.sha256) for name in NEEDS}
-
+    inputs = checked_inputs(config, load_events(config), own_model(config))
     with RunFolder.open(path, create=True) as folder:
-        if edited := folder.changed_files("hls") + folder.changed_files("verilog"):
-            console.print(f"{edited[0]} is not as it was written, so its project is written anew.")
-        folder.keep_only(keys)
-        write_text(folder.path / CONFIG, as_yaml(resolved))
-        folder.describe(data_sha256=dataset.sha256, versions={name: version(name) for name in _PACKAGES})
-        stages = Stages(folder, config, loaded, dataset)
-        for name in stages_of(resolved):
-            key = keys[name]
-            if folder.is_done(name, key):
-                console.print(f"{name}: up to date")
-                continue
-            console.print(f"{name} ...")
-            started = time.monotonic()
-            folder.forget(name)
-            try:
-                if name in _FIRMWARE:
-                    _FIRMWARE[name](folder, resolved)
-                else:
-                    folder.finish(name, key, *getattr(stages, name)())
-            except CheckFailed as failure:
-                folder.finish(name, "", {"stopped": str(failure)})
-                break
-            console.print(f"{name}: {time.monotonic() - started:.0f} s")
+        run_stages(folder, inputs)
         return publish(folder)
+
+
+def own_model(config: Config) -> Architecture | None:
+    if config.model.file is None:
+        return None
+    from fpga_timing.training.own_model import read_model
+
+    return read_model(Path(config.model.file))
+
+
+def checked_inputs(config: Config, loaded: Loaded, own: Architecture | None) -> Inputs:
+    find_compiler()
+    dataset = prepare(config, loaded, own)
+    preflight.check(dataset)
+    return Inputs(config, own, dataset)
+
+
+def run_stages(folder: RunFolder, inputs: Inputs) -> None:
+    job = Job(folder, inputs.dataset.config, inputs)
+    if edited := folder.changed_files("hls") + folder.changed_files("verilog"):
+        console.print(f"{edited[0]} is not as it was written, so its project is written anew.")
+    folder.withdraw_reports()
+    for name in stages.STAGES:
+        if folder.has(name) and not stages.is_done(job, name):
+            stages.forget(folder, name)
+    folder.write_config(job.config)
+    folder.describe(data_sha256=inputs.dataset.loaded.sha256)
+    for name in stages.wanted(job.config):
+        if stages.is_done(job, name):
+            console.print(f"{name}: up to date")
+            continue
+        console.print(f"{name} ...")
+        started = time.monotonic()
+        try:
+            stages.execute(job, name)
+        except CheckFailed as failure:
+            stages.record(job, name, Outcome(Sections(stopped=str(failure)), failed=True))
+            break
+        console.print(f"{name}: {time.monotonic() - started:.0f} s")
+    folder.describe(versions=versions(stage_versions(folder)))

@@ -1,91 +1,122 @@
-"""The report: what the stages found, and whether the run has passed."""
+"""The report is put together here from what the stages found, and says whether the run has passed."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from fpga_timing.atomic import plain, write_json
+from fpga_timing.atomic import write_json
+from fpga_timing.fixed.network import Core
 from fpga_timing.hls.project import MANIFEST, design_id
 from fpga_timing.hls.vendor import results
-from fpga_timing.pipeline.folder import NEEDS, RunFolder
-from fpga_timing.pipeline.keys import stages_of
+from fpga_timing.pipeline import stages
+from fpga_timing.pipeline.folder import RunFolder
+from fpga_timing.report.material import Material
+from fpga_timing.report.sections import NetworkSummary, Report
 from fpga_timing.rtl import project as verilog
 
-FORMAT_VERSION = 1
 MAX_FOLD_SHARE = 0.1
 
+Faults = dict[str, str | None]
 
-def _checks(run: RunFolder, report: dict[str, Any]) -> dict[str, str | None]:
-    """Each check that could be made, with what is wrong, or None."""
-    checks: dict[str, str | None] = {}
-    if "stopped" in report:
-        return {"calibration": " ".join(report.pop("stopped").splitlines())}
-    missing = [stage for stage in stages_of(run.config) if not run.has(stage)]
-    if not run.has("data") and ("csim" in report or "rtl" in report):
-        missing = []  # a network that was trained elsewhere: only its firmware can be checked here
-    checks["complete"] = f"these stages have not been run: {', '.join(missing)}" if missing else None
-    if "fold" in report:
-        share = report["fold"]["share_of_resolution"]
-        checks["calibration"] = None  # or the stage would have stopped
-        checks["fold"] = (
-            None
-            if share <= MAX_FOLD_SHARE
-            else f"its error is {share:.0%} of the resolution; raise quantization.fold_bits"
-        )
-        if changed := run.changed_files("freeze"):
-            checks["complete"] = f"{changed[0]} has changed since it was made; repeat `fpga-timing run`"
-    if "linearity" in report:
-        fault = report["linearity"]["fixed"]["fault"]
-        checks["linearity"] = fault and f"the network {fault}"
-    if "csim" in report:
-        stale = report["csim"]["design_id"] != design_id(run.hls)
-        checks["csim"] = "the project has changed since; run `fpga-timing csim`" if stale else report["csim"]["failure"]
-    if "estimate" in report:
-        checks["tool limits"] = "; ".join(report["estimate"]["tool_faults"]) or None
-        checks["budget"] = "; ".join(report["estimate"]["overruns"]) or None
-    if "design_id" in report.get("rtl", {}):
-        stale = report["rtl"]["design_id"] != verilog.design_id(run.rtl)
-        checks["rtl"] = "the Verilog has changed since; run `fpga-timing rtl`" if stale else report["rtl"]["failure"]
-    for step, values in report.get("vendor", {}).items():
+
+def _incomplete(run: RunFolder, report: Report) -> str | None:
+    if changed := run.changed_files("freeze"):
+        return f"{changed[0]} has changed since it was made; repeat `fpga-timing run`"
+    if not report.data and (report.csim or report.rtl_simulation):
+        return None  # a network that was trained elsewhere: only its firmware can be checked here
+    missing = [name for name in stages.wanted(run.config) if not run.has(name)]
+    return f"these stages have not been run: {', '.join(missing)}" if missing else None
+
+
+def _network_faults(report: Report) -> Faults:
+    faults: Faults = {}
+    if report.fold:
+        faults["calibration"] = faults["fold"] = None  # a bad calibration would have stopped the stage
+        if (share := report.fold.share_of_resolution) > MAX_FOLD_SHARE or np.isnan(share):
+            faults["fold"] = f"its error is {share:.0%} of the resolution; raise quantization.fold_bits"
+    if report.evaluation:
+        fault = report.evaluation.linearity["fixed"].fault
+        faults["linearity"] = fault and f"the network {fault}"
+    return faults
+
+
+def _firmware_faults(run: RunFolder, report: Report) -> Faults:
+    faults: Faults = {}
+    if report.csim:
+        stale = report.csim.design_id != design_id(run.hls)
+        faults["csim"] = "the project has changed since; run `fpga-timing csim`" if stale else report.csim.failure
+    if report.estimate:
+        faults["tool limits"] = "; ".join(report.estimate.tool_faults) or None
+        faults["budget"] = "; ".join(report.estimate.overruns) or None
+    if simulation := report.rtl_simulation:
+        stale = simulation.design_id != verilog.design_id(run.rtl)
+        faults["rtl"] = "the Verilog has changed since; run `fpga-timing rtl`" if stale else simulation.failure
+    for step, values in (report.vendor or {}).items():
         if step != "stale":
-            checks[f"vendor {step}"] = results.fault(step, values)
-    return checks
+            faults[f"vendor {step}"] = results.fault(step, values)
+    return faults
 
 
-def assemble(run: RunFolder) -> dict[str, Any]:
-    sections: dict[str, Any] = {}
-    for stage in NEEDS:
-        for name, section in run.result(stage).items():
-            sections[name] = sections[name] | section if name in sections else section
-    if "calibration" not in sections and "float_calibration" in sections:
-        sections["calibration"] = sections["float_calibration"]
-    if run.has("hls") and (run.hls / MANIFEST).exists():
-        sections["vendor"] = results.Results(run.hls).summary()
-    checks = _checks(run, sections)
-    if run.network_file.exists():
-        core = run.core
-        sections["network"] = {
-            "window_mode": "triggered" if core.front_end.triggered else "fixed",
-            "window_length": core.front_end.length,
-            "weights": sum(layer.weights.size for layer in core.layers),
-            "multiplications": core.multiplications,
-            "tick_ps": core.tick_ps,
-        }
-    head: dict[str, Any] = {"format_version": FORMAT_VERSION, "passed": not any(checks.values())}
-    head["checks"] = {name: {"passed": not fault, "fault": fault} for name, fault in checks.items()}
-    return plain(head | sections | {"versions": run.about.get("versions")})
+def _faults(run: RunFolder, report: Report) -> Faults:
+    if report.stopped:
+        return {"calibration": " ".join(report.stopped.splitlines())}
+    return {"complete": _incomplete(run, report)} | _network_faults(report) | _firmware_faults(run, report)
 
 
-def publish(run: RunFolder) -> dict[str, Any]:
+def _network(core: Core) -> NetworkSummary:
+    return NetworkSummary(
+        window_mode="triggered" if core.front_end.triggered else "fixed",
+        window_length=core.front_end.length,
+        weights=sum(layer.weights.size for layer in core.layers),
+        multiplications=core.multiplications,
+        tick_ps=core.tick_ps,
+    )
+
+
+def stage_versions(run: RunFolder) -> dict[str, dict[str, str]]:
+    return {name: record.versions for name in stages.STAGES if (record := run.record(name))}
+
+
+def versions(by_stage: dict[str, dict[str, str]]) -> dict[str, str]:
+    """Return each package's version in the first stage that used it."""
+    first: dict[str, str] = {}
+    for own in by_stage.values():
+        first = first | own | first
+    return first
+
+
+def assemble(run: RunFolder) -> Report:
+    report, by_stage = Report(), stage_versions(run)
+    for name in stages.STAGES:
+        report |= run.result(name)
+    has_project = run.has("hls") and (run.hls / MANIFEST).exists()
+    # A network that was trained elsewhere has no stages here to say what made it.
+    elsewhere = {} if run.has("data") else {"training": run.about.get("versions", {})}
+    report = replace(
+        report,
+        calibration=report.calibration or report.float_calibration,
+        vendor=results.Results(run.hls).summary() if has_project else None,
+        network=_network(run.core) if run.network_file.exists() else None,
+        versions=versions(elsewhere | by_stage),
+        stage_versions=by_stage,
+    )
+    return replace(report, faults=_faults(run, report), stopped=None)
+
+
+def material(run: RunFolder, report: Report) -> Material | None:
+    """Return what the plots are drawn from, unless the run has not got as far."""
+    if not (run.has("stimuli") and report.evaluation) or run.changed_files("evaluate"):
+        return None
+    with np.load(run.path / "times.npz") as arrays:
+        return Material(report, report.evaluation, dict(arrays), run.core, run.stimuli.counts)
+
+
+def publish(run: RunFolder) -> Report:
     """Write the page, and report.json last."""
     from fpga_timing.report.html import write_page
-    from fpga_timing.report.plots import Material
 
     run.withdraw_reports()
-    report, material = assemble(run), None
-    if run.has("stimuli") and "resolution" in report and not run.changed_files("evaluate"):
-        with np.load(run.path / "times.npz") as arrays:
-            material = Material(report, dict(arrays), run.core, run.stimuli.counts)
-    write_page(run.path, report, material)
-    write_json(run.path / "report.json", report)
+    report = assemble(run)
+    write_page(run.path, report, material(run, report))
+    write_json(run.path / "report.json", report.as_json())
     return report

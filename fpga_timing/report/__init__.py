@@ -1,1 +1,1 @@
-"""What a run found, for the terminal and the browser."""
+"""What a run found is shown here, on the terminal, in a notebook and in a browser."""

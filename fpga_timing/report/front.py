@@ -1,4 +1,4 @@
-"""A sweep's Pareto front as a table, a CSV file and a plot."""
+"""A sweep's Pareto front is shown as a table, a CSV file and a plot."""
 
 import csv
 import io
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fpga_timing.atomic import replacing
-from fpga_timing.report.wording import Item, Table
+from fpga_timing.report.items import Item, Table
 
 _COLUMNS = (
     "trial",
@@ -35,17 +35,17 @@ def front_csv(summary: dict[str, Any]) -> str:
     return text.getvalue()
 
 
+def _row(point: dict[str, Any], chosen: int) -> list[str]:
+    trial = f"{chosen}*" if point["trial"] == chosen else str(point["trial"])
+    label = point["label"] if point["within_budget"] else f"{point['label']} (over budget)"
+    costs = [f"{point[key]:,.0f}" for key in ("multiplications", "lut", "dsp", "latency_ns")]
+    return [trial, label, f"{point['resolution_ps']:.1f}", *costs]
+
+
 def front_items(summary: dict[str, Any]) -> list[Item]:
     shown = _front(summary)
     shown += [point for point in summary["points"] if point["is_reference"] and point not in shown]
-    rows = [
-        [
-            f"{p['trial']}{'*' * (p['trial'] == summary['chosen'])}",
-            p["label"] + " (over budget)" * (not p["within_budget"]),
-        ]
-        + [f"{p['resolution_ps']:.1f}", *(f"{p[key]:,.0f}" for key in ("multiplications", "lut", "dsp", "latency_ns"))]
-        for p in shown
-    ]
+    rows = [_row(point, summary["chosen"]) for point in shown]
     title = f"The Pareto front of {summary['trials']} trials, and the reference; * is the chosen one"
     return [
         Table(title, ["trial", "network", "ps", "products", "LUT", "DSP", "ns"], rows),

@@ -7,7 +7,7 @@ import numpy as np
 
 from fpga_timing.atomic import replacing
 from fpga_timing.errors import InputError
-from fpga_timing.report.wording import Item, Table
+from fpga_timing.report.items import Item, Table
 
 _MARK = "fpga-timing"
 _MARK_WITHIN_BYTES = 200

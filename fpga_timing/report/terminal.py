@@ -1,15 +1,20 @@
-"""The summary on the terminal."""
+"""Sentences and tables are shown here as text."""
+
+import io
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
-from fpga_timing.report import wording
-from fpga_timing.report.wording import Report
+from fpga_timing.report.items import Item
+
+_TEXT_COLUMNS = 100
 
 
-def show(*items: wording.Item) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
+def show(*items: Item, file: io.StringIO | None = None) -> None:
+    width = _TEXT_COLUMNS if file else None
+    console = Console(file=file, width=width, highlight=False, markup=False, emoji=False, force_jupyter=False)
     for item in items:
         if isinstance(item, str):
             console.print(item, soft_wrap=True)
@@ -23,5 +28,6 @@ def show(*items: wording.Item) -> None:
         console.print(table)
 
 
-def show_summary(report: Report) -> None:
-    show(*wording.measurement(report), *wording.firmware(report), "", *wording.verdict(report))
+def as_text(*items: Item) -> str:
+    show(*items, file=(text := io.StringIO()))
+    return "\n".join(line.rstrip() for line in Text.from_ansi(text.getvalue()).plain.strip().splitlines())

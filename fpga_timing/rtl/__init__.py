@@ -1,1 +1,1 @@
-"""Verilog for a self-triggering core, its simulation and open synthesis."""
+"""A self-triggering core is written here in Verilog, simulated, and synthesised with open tools."""

@@ -1,4 +1,4 @@
-"""What the Verilog back end cannot do, known before any work."""
+"""What the Verilog back end cannot do is refused here, before any work."""
 
 from importlib.util import find_spec
 

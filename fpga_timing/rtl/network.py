@@ -1,4 +1,4 @@
-"""The network as a pipeline of shifts and additions, compiled by alkaid."""
+"""The network is compiled by alkaid into a pipeline of shifts and additions."""
 
 import re
 import tempfile
@@ -20,7 +20,7 @@ class Network:
     verilog: str
     cycles: int
     input_slices: list[str]
-    """The bits of `window` that it takes, the highest first."""
+    """It takes these bits of `window`, the highest first."""
     output: Format
 
 

@@ -1,4 +1,4 @@
-"""Writing the Verilog and its test bench. No tool is run."""
+"""The Verilog and its test bench are written here. No tool is run."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -43,5 +43,5 @@ def write_project(folder: Path, core: Core, wishes: Rtl) -> list[Path]:
 
 
 def design_id(folder: Path) -> str:
-    """A name for the design as it is on disk now."""
+    """Return a name for the design as it is on disk now."""
     return value_hash([file_hash(folder / name) for name in (*SOURCES, BENCH) if (folder / name).is_file()])[:16]

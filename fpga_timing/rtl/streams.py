@@ -1,4 +1,4 @@
-"""Long sample streams for the test bench, made from recorded pulses, with the hits that they must give."""
+"""The test bench's long streams are made here from recorded pulses, with the hits that they must give."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +13,7 @@ _PULSES_PER_STREAM = 4000
 
 
 def _stream(core: Core, channel: int, records: np.ndarray, pulses: int, rng: np.random.Generator) -> np.ndarray:
-    """Pulses at every spacing and lane, some clipped, some as close as the trigger allows, on a drifting baseline."""
+    """Put pulses at every spacing and lane on a drifting baseline. Some clip, and some are as close as can trigger."""
     front = core.front_end
     own = front.channels[channel]
     anchors = front.windows(records)[1][:, channel]
@@ -38,7 +38,7 @@ def _stream(core: Core, channel: int, records: np.ndarray, pulses: int, rng: np.
 
 
 def _streams(core: Core, channel: int, records: np.ndarray, wanted_hits: int) -> Iterator[np.ndarray]:
-    """Each as the words of bench.cpp. They take turns in having back-pressure and in being cut by the reset."""
+    """Yield each as the words of bench.cpp. They take turns in having back-pressure and in being cut by the reset."""
     rng, total, count = np.random.default_rng(0), 0, 0
     while total < 1.25 * wanted_hits + 200 or count < 4:  # some are lost on purpose
         samples = _stream(core, channel, records, min(_PULSES_PER_STREAM, wanted_hits // 2 + 100), rng)

@@ -1,1 +1,1 @@
-"""The search for the best core for a budget. Only its last step, a full run, looks at test events."""
+"""The sweep searches for the best core for a budget. Only its last step, a full run, looks at test events."""

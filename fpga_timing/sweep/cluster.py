@@ -1,4 +1,4 @@
-"""The Dask cluster that runs the trials."""
+"""A Dask cluster runs the trials."""
 
 import logging
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ def local_cluster(workers: int) -> Any:
 
 @contextmanager
 def connect(wishes: Sweep) -> Iterator[Any]:
-    """A client of the named scheduler, or of a cluster that lasts as long as the block."""
+    """Yield a client of the named scheduler, or of a cluster that lasts as long as the block."""
     from distributed import Client
 
     with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""The Pareto front, and the choice of one point on it."""
+"""The Pareto front is found here, and one point on it is chosen."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ OBJECTIVES = ("resolution_ps", "size", "latency_ns")
 
 
 def pareto(points: list[Point]) -> list[Point]:
-    """The points that no other beats or, being earlier, equals in all objectives; the smallest first."""
+    """Return the points that no other beats or, being earlier, equals in all objectives; the smallest first."""
 
     def outdoes(a: Point, b: Point) -> bool:
         differs = any(a[key] < b[key] for key in OBJECTIVES)
@@ -17,7 +17,7 @@ def pareto(points: list[Point]) -> list[Point]:
 
 
 def choose(points: list[Point], tolerance: float) -> Point | None:
-    """The smallest core within the budget that is about as good as the reference; failing that, the best."""
+    """Return the smallest core within the budget that is about as good as the reference, or else the best."""
     allowed = pareto([point for point in points if point["within_budget"]])
     if not allowed:
         return None

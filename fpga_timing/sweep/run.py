@@ -1,4 +1,4 @@
-"""`fpga-timing sweep`: search, write the front, and verify the chosen point in full."""
+"""A sweep searches, writes the front, and verifies the chosen point in full."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,12 +8,14 @@ from fpga_timing.atomic import write_json, write_text
 from fpga_timing.config import Config
 from fpga_timing.config_file import as_yaml
 from fpga_timing.console import console
+from fpga_timing.dataset.load import load_events
+from fpga_timing.dataset.prepare import prepare
 from fpga_timing.errors import CheckFailed, InputError, ToolError
-from fpga_timing.pipeline.baselines import Baselines
-from fpga_timing.pipeline.dataset import load_events, prepare
+from fpga_timing.evaluation.baselines import Baselines
 from fpga_timing.pipeline.folder import locked
-from fpga_timing.pipeline.run import run
+from fpga_timing.pipeline.run import own_model, run
 from fpga_timing.report.front import front_csv, save_front_plot
+from fpga_timing.report.sections import Report
 from fpga_timing.sweep import front, space
 from fpga_timing.sweep.cluster import connect
 from fpga_timing.sweep.trial import validation_ps
@@ -22,8 +24,8 @@ from fpga_timing.tools import find_compiler
 FORMAT_VERSION = 1
 
 
-def sweep(config: Config, folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Returns the content of sweep.json, and the report of the chosen point's run."""
+def sweep(config: Config, folder: Path) -> tuple[dict[str, Any], Report]:
+    """Return the content of sweep.json, and the report of the chosen point's run."""
     if missing := [name for name in ("optuna", "distributed") if find_spec(name) is None]:
         raise ToolError(
             f"the sweep needs {', '.join(missing)}.", 'Install the extra: `pip install ".[sweep]"` in the checkout.'
@@ -37,14 +39,14 @@ def sweep(config: Config, folder: Path) -> tuple[dict[str, Any], dict[str, Any]]
     ):
         raise InputError(f"{folder} is neither empty nor a sweep's folder.", "Choose another --out.")
     find_compiler()
-    data = prepare(config, *load_events(config)[:2])
+    data = prepare(config, load_events(config), own_model(config))
     with locked(folder):
         search = Search(folder, config, data)
         (folder / "sweep.json").unlink(missing_ok=True)
         if "cfd_ps" not in search.study.user_attrs:
             console.print("tuning the CFD ...")
             baselines = Baselines(data)
-            times = baselines.times(baselines.tuned()["cfd"][0], data.validation.events.waveforms)
+            times = baselines.times(baselines.tuned()["cfd"].settings, data.validation.events.waveforms)
             search.study.set_user_attr("cfd_ps", validation_ps(data, times))
         if len(search.ended()) < config.sweep.trials:
             with connect(config.sweep) as client:
@@ -75,5 +77,5 @@ def sweep(config: Config, folder: Path) -> tuple[dict[str, Any], dict[str, Any]]
             raise CheckFailed("no trial kept to the budget.", f"{folder / 'front.csv'} shows what they would need.")
         console.print(f"verifying trial {chosen['trial']} ...")
         report = run(search.config_of(search.study.trials[chosen["trial"]].params), folder / "chosen")
-        write_json(folder / "sweep.json", summary | {"passed": report["passed"]})
+        write_json(folder / "sweep.json", summary | {"passed": report.passed})
     return summary, report

@@ -1,4 +1,4 @@
-"""The Optuna study: it proposes trials, hands them to the workers, and stores each result as it comes."""
+"""The Optuna study proposes trials, hands them to the workers, and stores each result as it comes."""
 
 import time
 from dataclasses import dataclass, field
@@ -13,8 +13,8 @@ from sqlalchemy import URL
 from fpga_timing.atomic import value_hash, write_npz
 from fpga_timing.config import Config
 from fpga_timing.console import console
+from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.errors import InputError, ToolError
-from fpga_timing.pipeline.dataset import Dataset
 from fpga_timing.sweep import space
 from fpga_timing.sweep.front import OBJECTIVES
 from fpga_timing.sweep.trial import float_key, run_trial
@@ -36,8 +36,7 @@ class Search:
             storage=storage, study_name="sweep", directions=["minimize"] * len(OBJECTIVES), load_if_exists=True
         )
         self.study.sampler = optuna.samplers.TPESampler(seed=self.base.seed + len(self.study.trials))
-        settings = space.own_config(self.base).model_dump(exclude={"data": {"path"}, "checks": True})
-        key = value_hash([self.data.sha256, settings])
+        key = self._key()
         if self.study.user_attrs.get("key", key) != key:
             raise InputError(f"{self.folder} holds a sweep of other data or another config.", "Choose another --out.")
         self.study.set_user_attr("key", key)
@@ -45,8 +44,15 @@ class Search:
         for trial in self.study.get_trials(states=[TrialState.RUNNING]):  # cut off by an interrupt or a kill
             self.study.tell(trial.number, state=TrialState.FAIL)
 
+    def _key(self) -> str:
+        """Name the data and the config. Keys that are newer than format 1 count only where they are used."""
+        settings = space.own_config(self.base).model_dump(exclude={"data": {"path"}, "checks": True, "model": {"file"}})
+        if self.base.model.file:
+            settings["own_model"] = self.data.architecture
+        return value_hash([self.data.loaded.sha256, settings])
+
     def ended(self) -> list[optuna.trial.FrozenTrial]:
-        """The trials that came to an end of their own, good or bad."""
+        """Return the trials that came to an end of their own, good or bad."""
         return [trial for trial in self.study.trials if trial.state.is_finished() and "remark" in trial.user_attrs]
 
     def config_of(self, params: dict[str, Any]) -> Config:
@@ -68,7 +74,7 @@ class Search:
             (figures["multiplications"], figures["resolution_ps"]) for figures in done if figures["within_budget"]
         ]
         return client.submit(
-            run_trial, self.config_of(trial.params), self.data.sha256, weights, rivals, pure=False
+            run_trial, self.config_of(trial.params), self.data.loaded.sha256, weights, rivals, pure=False
         ), trial
 
     def _record(self, future: Any, trial: optuna.Trial) -> None:
@@ -97,7 +103,7 @@ class Search:
         console.print(f"trial {trial.number} ({space.label(trial.params)}): {remark}")
 
     def run(self, client: Any) -> None:
-        """Until sweep.trials have ended, or sweep.minutes have passed."""
+        """Search until sweep.trials have ended, or sweep.minutes have passed."""
         wishes, running = self.base.sweep, dict[Any, optuna.Trial]()
         deadline = time.monotonic() + 60 * wishes.minutes
         needs_reference = all(trial.params for trial in self.ended())

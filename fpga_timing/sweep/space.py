@@ -1,4 +1,4 @@
-"""What a trial may change. The choices are few, so that many trials share a float model."""
+"""A trial may change these things. The choices are few, so that many trials share a float model."""
 
 import math
 from typing import Any
@@ -25,7 +25,7 @@ CHOICES: dict[str, list[Any]] = {
 
 
 def own_config(base: Config) -> Config:
-    """The config as it stands: the reference of the search."""
+    """Return the config as it stands, which is the reference of the search."""
     return base.but(sweep=Sweep(), study=Study())
 
 

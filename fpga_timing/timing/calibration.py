@@ -1,8 +1,10 @@
-"""The calibration of the paper's Algorithm 1."""
+"""The paper's Algorithm 1 calibrates a model by fitting lines to its outputs at known delays."""
 
 from dataclasses import dataclass
 
 import numpy as np
+
+from fpga_timing.timing.resolution import robust_sigma
 
 MIN_SLOPE = 0.05
 MAX_SLOPE_SPREAD = 0.35
@@ -11,19 +13,19 @@ MAX_BEND = 0.2
 
 @dataclass(frozen=True)
 class Calibration:
-    """f ≈ k·t + b, with t in samples."""
+    """The model's output is f ≈ k·t + b, with t in samples."""
 
     k: float
     b: float
     k_error: float
     slope_spread: float
-    """Robust spread of the waveforms' own slopes, over k."""
+    """The waveforms' own slopes have this robust spread, over k."""
     bend: float
-    """Median rms distance of a waveform's outputs from its line, over the rms of that line."""
+    """The median waveform's outputs leave its line by this rms, over the rms of that line."""
 
     @property
     def fault(self) -> str | None:
-        """Why the model cannot measure time, if it cannot."""
+        """This says why the model cannot measure time, if it cannot."""
         if not self.k >= MIN_SLOPE:
             return (
                 f"the model has collapsed: its output moves {self.k:.3f} samples for each sample of "
@@ -43,14 +45,14 @@ class Calibration:
 
 
 def lines(outputs: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Slope and intercept of each row of `outputs`, which is waveforms x delays."""
+    """Return the slope and intercept of each row of `outputs`, which is waveforms x delays."""
     centred = delays - delays.mean()
     slopes = outputs @ centred / (centred @ centred)
     return slopes, outputs.mean(axis=1) - slopes * delays.mean()
 
 
 def calibrate(outputs: np.ndarray, delays: np.ndarray) -> Calibration:
-    """k* and b*: the means of each waveform's line through its outputs at G delays."""
+    """Return k* and b*, the means of each waveform's line through its outputs at G delays."""
     slopes, intercepts = lines(outputs, delays)
     k, b = float(slopes.mean()), float(intercepts.mean())
     off_line = (outputs - slopes[:, None] * delays - intercepts[:, None]).std(axis=1)
@@ -59,6 +61,6 @@ def calibrate(outputs: np.ndarray, delays: np.ndarray) -> Calibration:
         k=k,
         b=b,
         k_error=float(slopes.std() / np.sqrt(len(slopes))),
-        slope_spread=float(1.4826 * np.median(np.abs(slopes - np.median(slopes))) / scale),
+        slope_spread=robust_sigma(slopes) / scale,
         bend=float(np.median(off_line) / (scale * delays.std())),
     )

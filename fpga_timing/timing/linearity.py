@@ -1,11 +1,11 @@
-"""Checks that a method's times are times: a resolution between channels cannot show that.
+"""These checks ask whether a method's times are times. A resolution between channels cannot show that.
 
 A method that snaps to the sample grid, or that pulls small pulses towards their mean, makes
 channels agree without measuring anything.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,38 +23,39 @@ _WAVEFORMS = 2000
 @dataclass(frozen=True)
 class Linearity:
     delay_slope: float
-    """Mean response to delays of less than a sample; ideally 1."""
+    """This is the mean response to delays of less than a sample, and ideally 1."""
     delay_slope_error: float
     delay_response: list[float]
-    """Mean change of the time at each of DELAYS_SAMPLES, in samples."""
+    """The time changes by this on average at each of DELAYS_SAMPLES, in samples."""
     phase_share: float
-    """Share of the times in the fullest fifth of a sample; ideally 0.2."""
+    """This share of the times, ideally 0.2, lies in the fullest fifth of a sample."""
     phase_share_error: float
     phase_histogram: list[float]
     k_by_amplitude: list[float]
-    """Response to delays in the lower, middle and upper third of the amplitudes."""
+    """These are the responses to delays in the lower, middle and upper third of the amplitudes."""
     k_drift: float
     k_drift_error: float
+    fault: str | None = None
+    """This says what is beyond its limit by more than twice its error, if anything is."""
 
     @property
     def fit_for_a_baseline(self) -> bool:
-        """Stricter, since a search over settings uses up any slack: a slope of 0.9 is 10 % off the resolution."""
+        """This is stricter, as a search uses up any slack: a slope of 0.9 takes 10 % off the resolution."""
         return self.fault is None and abs(self.delay_slope - 1) <= BASELINE_SLOPE_ERROR + 2 * self.delay_slope_error
 
-    @property
-    def fault(self) -> str | None:
-        """What is beyond its limit by more than twice its error."""
-        if not self.phase_share <= MAX_PHASE_SHARE + 2 * self.phase_share_error:
-            return f"snaps to the sample grid: {self.phase_share:.0%} of its times fall in a fifth of a sample"
-        if not abs(self.delay_slope - 1) <= MAX_SLOPE_ERROR + 2 * self.delay_slope_error:
-            return f"follows delays of less than a sample with slope {self.delay_slope:.2f}, not 1"
-        if not self.k_drift <= MAX_K_DRIFT + 2 * self.k_drift_error:
-            return f"changes its time scale by {self.k_drift:.0%} between small and large pulses"
-        return None
+
+def _fault(found: Linearity) -> str | None:
+    if not found.phase_share <= MAX_PHASE_SHARE + 2 * found.phase_share_error:
+        return f"snaps to the sample grid: {found.phase_share:.0%} of its times fall in a fifth of a sample"
+    if not abs(found.delay_slope - 1) <= MAX_SLOPE_ERROR + 2 * found.delay_slope_error:
+        return f"follows delays of less than a sample with slope {found.delay_slope:.2f}, not 1"
+    if not found.k_drift <= MAX_K_DRIFT + 2 * found.k_drift_error:
+        return f"changes its time scale by {found.k_drift:.0%} between small and large pulses"
+    return None
 
 
 class Probe:
-    """Records delayed by known parts of a sample, to be shown to any method."""
+    """A probe shows any method the same records, delayed by known parts of a sample."""
 
     def __init__(self, counts: np.ndarray, fired: np.ndarray, amplitudes: np.ndarray) -> None:
         """`counts` is events x channels x samples; the others are events x channels."""
@@ -77,7 +78,7 @@ class Probe:
         histogram = np.histogram((times if self.locked else recorded) % 1, 20, (0, 1))[0]
         histogram = histogram / max(histogram.sum(), 1)
         k = [float(slopes[third].mean()) for third in self.thirds]
-        return Linearity(
+        found = Linearity(
             delay_slope=float(slopes.mean()),
             delay_slope_error=float(slopes.std() / np.sqrt(len(slopes))),
             delay_response=moved.mean(axis=0).tolist(),
@@ -88,10 +89,11 @@ class Probe:
             k_drift=max(k) - min(k),
             k_drift_error=float(slopes.std() * np.sqrt(6 / len(slopes))),
         )
+        return replace(found, fault=_fault(found))
 
 
 def _locked(counts: np.ndarray, fired: np.ndarray) -> bool:
-    """Whether the pulses favour a sub-sample phase, as when the clock itself fires a laser.
+    """Say whether the pulses favour a sub-sample phase, as when the clock itself fires a laser.
 
     The centre of the steepest part of a smoothed pulse has almost no liking for the grid.
     """

@@ -1,14 +1,17 @@
-"""Resolutions, with their bootstrap errors."""
+"""Resolutions are measured here, with their bootstrap errors."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 _BOOTSTRAP_ROUNDS = 200
+_SIGMAS_PER_MAD = 1.4826
 
 
 @dataclass(frozen=True)
 class Resolution:
+    """One channel's time has this standard deviation and robust sigma, each with its bootstrap error."""
+
     std_ps: float
     robust_ps: float
     std_error_ps: float
@@ -21,13 +24,23 @@ class Resolution:
         )
 
 
+@dataclass(frozen=True)
+class Ratio:
+    """One method's spreads are these times another's, with the errors of a paired bootstrap."""
+
+    std: float
+    robust: float
+    std_error: float
+    robust_error: float
+
+
 def robust_sigma(values: np.ndarray) -> float:
-    """1.4826 x the median absolute deviation: the standard deviation, if they are Gaussian."""
-    return float(1.4826 * np.median(np.abs(values - np.median(values))))
+    """Return 1.4826 x the median absolute deviation, which is the standard deviation of Gaussian values."""
+    return float(_SIGMAS_PER_MAD * np.median(np.abs(values - np.median(values))))
 
 
 def spreads(errors: np.ndarray) -> tuple[float, float]:
-    """Standard deviation and robust sigma of events x channels, each channel about its own centre.
+    """Return the standard deviation and robust sigma of events x channels, each channel about its own centre.
 
     NaN marks an entry that does not exist.
     """
@@ -36,36 +49,36 @@ def spreads(errors: np.ndarray) -> tuple[float, float]:
         return np.nan, np.nan
     about_mean = np.concatenate([column - column.mean() for column in columns])
     about_median = np.concatenate([column - np.median(column) for column in columns])
-    return float(np.sqrt(np.mean(about_mean**2))), float(1.4826 * np.median(np.abs(about_median)))
+    return float(np.sqrt(np.mean(about_mean**2))), float(_SIGMAS_PER_MAD * np.median(np.abs(about_median)))
 
 
 def score(errors: np.ndarray) -> float:
-    """The one number by which every method's settings are chosen: core and tails count alike."""
+    """Return the one number by which every method's settings are chosen. Core and tails count alike."""
     std, robust = spreads(errors)
     return float(np.sqrt(std * robust))
 
 
 def _resampled(errors: np.ndarray) -> np.ndarray:
-    """rounds x (std, robust). Whole events are drawn, and the same ones for every method."""
+    """Return rounds x (std, robust). Whole events are drawn, and the same ones for every method."""
     rng = np.random.default_rng(0)
     return np.array([spreads(errors[rng.integers(len(errors), size=len(errors))]) for _ in range(_BOOTSTRAP_ROUNDS)])
 
 
 def resolution(errors_ns: np.ndarray) -> Resolution:
-    """From `Constraint.pulls`, or from differences to the true times: events x channels."""
+    """Measure events x channels errors, which are `Constraint.pulls` or differences to the true times."""
     std, robust = spreads(errors_ns)
     std_error, robust_error = np.nanstd(_resampled(errors_ns), axis=0)
     return Resolution(1e3 * std, 1e3 * robust, 1e3 * float(std_error), 1e3 * float(robust_error))
 
 
-def ratio(errors: np.ndarray, reference: np.ndarray) -> dict[str, float]:
-    """One method's spreads over another's on the same events, with paired bootstrap errors."""
+def ratio(errors: np.ndarray, reference: np.ndarray) -> Ratio:
+    """Compare two methods' errors on the same events x channels."""
     with np.errstate(divide="ignore", invalid="ignore"):
         std, robust = np.divide(spreads(errors), spreads(reference))
         std_error, robust_error = np.std(_resampled(errors) / _resampled(reference), axis=0)
-    return {"std": std, "robust": robust, "std_error": std_error, "robust_error": robust_error}
+    return Ratio(std, robust, std_error, robust_error)
 
 
 def channel_means(values: np.ndarray, fired: np.ndarray) -> np.ndarray:
-    """Of events x channels, over the events in which each channel fired."""
+    """Average events x channels values over the events in which each channel fired."""
     return np.where(fired, values, 0).sum(axis=0) / np.maximum(fired.sum(axis=0), 1)

@@ -1,11 +1,11 @@
-"""The paper's measures for a track through several cells (section 3.2.2)."""
+"""These are the paper's measures for a track through several cells (section 3.2.2)."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from fpga_timing.timing.constraint import Constraint
-from fpga_timing.timing.resolution import resolution
+from fpga_timing.timing.resolution import Resolution, resolution
 
 GOOD_R = 0.7
 QUANTILES = (0.0, 0.2, 0.4, 0.6, 0.8, 0.9)
@@ -13,17 +13,42 @@ THRESHOLDS = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
 _MIN_EVENTS = 20
 
 
+@dataclass(frozen=True)
+class AboveQuantile(Resolution):
+    """The triples have this resolution in the events whose own R is above a quantile."""
+
+    quantile: float
+    events: int
+
+
+@dataclass(frozen=True)
+class AboveThreshold(Resolution):
+    """The triples have this resolution in the events where the core's R is above a threshold."""
+
+    threshold: float
+    events: int
+
+
+@dataclass(frozen=True)
+class Tracks:
+    good_share: float
+    """This share of the events has R above GOOD_R."""
+    good_share_error: float
+    by_quantile: list[AboveQuantile]
+    by_threshold: list[AboveThreshold]
+
+
 def r_values(times: np.ndarray, constraint: Constraint) -> np.ndarray:
-    """Pearson's R of each event's times against its positions, without its sign: tracks go both ways."""
+    """Return Pearson's R of each event's times against its positions, without its sign: tracks go both ways."""
     y = np.where(constraint.fired, times - constraint.offsets(times), 0)
     mean, along = np.einsum("ecb,ec->be", constraint.basis, y)
     return np.abs(along) / np.sqrt(np.maximum((y**2).sum(axis=1) - mean**2, 1e-18))
 
 
 def triples(times: np.ndarray, constraint: Constraint) -> np.ndarray:
-    """(t_i + t_i+2 - 2 t_i+1)/√6 of neighbouring fired cells, or its like for unequal steps.
+    """Return (t_i + t_i+2 - 2 t_i+1)/√6 of neighbouring fired cells, or its like for unequal steps.
 
-    events x (channels - 2), with NaN where an event has fewer.
+    The result is events x (channels - 2), with NaN where an event has fewer.
     """
     positions = np.where(constraint.fired, constraint.basis[..., 1], np.nan)
     order = np.argsort(positions, axis=1, kind="stable")
@@ -33,24 +58,26 @@ def triples(times: np.ndarray, constraint: Constraint) -> np.ndarray:
     return (weights * np.stack([t[:, :-2], t[:, 1:-1], t[:, 2:]])).sum(axis=0) / np.where(norms > 0, norms, np.nan)
 
 
-def track_summary(times_ns: np.ndarray, constraint: Constraint, reference_r: np.ndarray) -> dict[str, Any]:
-    """Triples' resolution on the straightest events. Such a selection flatters it, by its nature.
+def track_summary(times_ns: np.ndarray, constraint: Constraint, reference_r: np.ndarray) -> Tracks:
+    """Measure the triples' resolution on the straightest events. Such a selection flatters it, by its nature.
 
-    Quantiles are of the method's own R; thresholds are on `reference_r`, the same for all methods.
+    Quantiles are of the method's own R. Thresholds are on `reference_r`, which is the same for all methods.
     """
     r, residuals = r_values(times_ns, constraint), triples(times_ns, constraint)
-
-    def rows(key: str, cuts: tuple[float, ...], selections: list[np.ndarray]) -> list[dict[str, Any]]:
-        return [
-            {key: cut, "events": int(chosen.sum()), **vars(resolution(residuals[chosen]))}
-            for cut, chosen in zip(cuts, selections, strict=True)
-            if chosen.sum() >= _MIN_EVENTS
-        ]
-
+    above_quantile = {quantile: residuals[r >= np.quantile(r, quantile)] for quantile in QUANTILES}
+    above_threshold = {threshold: residuals[reference_r > threshold] for threshold in THRESHOLDS}
     good = float(np.mean(r > GOOD_R))
-    return {
-        "good_share": good,
-        "good_share_error": float(np.sqrt(good * (1 - good) / len(r))),
-        "by_quantile": rows("quantile", QUANTILES, [r >= np.quantile(r, q) for q in QUANTILES]),
-        "by_threshold": rows("threshold", THRESHOLDS, [reference_r > cut for cut in THRESHOLDS]),
-    }
+    return Tracks(
+        good_share=good,
+        good_share_error=float(np.sqrt(good * (1 - good) / len(r))),
+        by_quantile=[
+            AboveQuantile(**vars(resolution(chosen)), quantile=quantile, events=len(chosen))
+            for quantile, chosen in above_quantile.items()
+            if len(chosen) >= _MIN_EVENTS
+        ],
+        by_threshold=[
+            AboveThreshold(**vars(resolution(chosen)), threshold=threshold, events=len(chosen))
+            for threshold, chosen in above_threshold.items()
+            if len(chosen) >= _MIN_EVENTS
+        ],
+    )

@@ -1,1 +1,1 @@
-"""Models, loss, training and freezing: the only part that imports TensorFlow and QKeras."""
+"""Models are trained and frozen here. It is the only part that imports TensorFlow and QKeras."""

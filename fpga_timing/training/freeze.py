@@ -1,58 +1,71 @@
-"""Between QKeras models and integer layers."""
+"""The quantized model is calibrated in integers, and (f - b*)/k* is folded into its last layer."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fpga_timing.config import Model
-from fpga_timing.fixed.format import Format
-from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer, activation_tables
-from fpga_timing.fixed.network import Core
-from fpga_timing.training import models
-from fpga_timing.training.models import Formats, LayerFormats
+from fpga_timing.dataset.prepare import Dataset
+from fpga_timing.fixed.fold import fold
+from fpga_timing.fixed.network import Core, run_layers, saturation
+from fpga_timing.timing.calibration import Calibration, calibrate
+from fpga_timing.timing.resolution import spreads
+from fpga_timing.training.integers import integer_layers
+from fpga_timing.training.learn import require_linear, shifted_windows
+from fpga_timing.training.records import CalibrationLines, FoldSummary, Formats
+
+_COVERED_QUANTILES = (0.001, 0.999)
+_FINEST_SAMPLES = 1e-4
+"""Data with no noise would otherwise ask the fold for endless bits."""
+_LINES_SHOWN = 100
 
 
-def integer_layers(model: Any, spec: Model, formats: Formats) -> tuple[Layer, ...]:
-    """The model's weights on their grids. The last layer keeps all its bits, for the fold."""
-    layers: list[Layer] = []
-    steps, incoming = model.input_shape[1], formats.input
-    for (name, own), source in zip(formats.layers.items(), models.weighted_layers(model), strict=True):
-        *kernels, bias = source.get_weights()
-        weights = np.concatenate([kernel.reshape(-1, len(bias)) for kernel in kernels])
-        output = own.output or Format(52, own.bias.fraction_bits)
-        shared = (
-            name,
-            steps,
-            incoming,
-            own.weights.encode(weights),
-            own.weights,
-            own.bias.encode(bias),
-            own.bias,
-            output,
-        )
-        if name.startswith("conv"):
-            layers.append(Conv1D(*shared, spec.kernel, spec.stride))
-        elif name.startswith("lstm"):
-            layers.append(LSTM(*shared, models.cell_format(output), *activation_tables(output.bits)))
-        else:
-            layers.append(Dense(*shared))
-        steps, incoming = layers[-1].steps_out, output
-    return tuple(layers)
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    core: Core
+    calibration: Calibration
+    lines: CalibrationLines
+    fold: FoldSummary
+    saturation: dict[str, float]
 
 
-def folded_model(core: Core, spec: Model) -> Any:
-    """The frozen network as a QKeras model, for use in Keras."""
-    formats, biases = {}, {}
-    for layer in core.layers:
-        # QKeras rounds ties to even, and the firmware upwards. A quarter step more leaves no ties.
-        fraction = layer.accumulator.fraction_bits + 2
-        biases[layer.name] = layer.bias * layer.bias_format.step + 2.0**-fraction
-        bias_format = Format(layer.bias_format.integer_bits + fraction + 2, fraction)
-        formats[layer.name] = LayerFormats(layer.weight_format, bias_format, layer.output)
-    model = models.build(spec, core.front_end.length, Formats(core.front_end.input, formats))
-    for layer, target in zip(core.layers, models.weighted_layers(model), strict=True):
-        weights = layer.weights * layer.weight_format.step
-        kernels = np.split(weights, [layer.features]) if isinstance(layer, LSTM) else [weights]
-        shaped = [kernel.reshape(old.shape) for kernel, old in zip(kernels, target.weights, strict=False)]
-        target.set_weights([*shaped, biases[layer.name]])
-    return model
+def freeze(data: Dataset, model: Any, formats: Formats) -> Frozen:
+    front, scale = data.front_end, data.recipe.output_scale
+    *hidden, last = layers = integer_layers(model, data.architecture.layers, formats)
+
+    def f(windows: np.ndarray) -> np.ndarray:
+        sums = run_layers(layers, front.inputs(windows)).astype(float)
+        return scale * last.output.step * sums.reshape(windows.shape[:-1])
+
+    delays = data.recipe.calibration_delays
+    outputs = f(shifted_windows(data, delays))
+    calibration = calibrate(outputs, delays)
+    require_linear(calibration)
+    k, b = calibration.k, calibration.b
+
+    checked = data.validation
+    windows, anchors = front.windows(checked.events.waveforms)
+    pulls = checked.constraint.pulls(anchors + (f(windows) - b) / k)
+    resolution_samples = max(min(spreads(pulls)), _FINEST_SAMPLES)
+    inputs = front.inputs(windows[checked.constraint.fired])
+    folded = fold(
+        last,
+        k / scale,
+        b / scale,
+        run_layers(tuple(hidden), inputs).astype(float),
+        resolution_samples,
+        front.length,
+        front.record_samples,
+        data.config.quantization.fold_bits,
+    )
+    low, high = (np.quantile(outputs, _COVERED_QUANTILES) - b) / k / folded.layer.output.step
+    volts_per_count = data.loaded.events.volts_per_count
+    core = Core(front, (*hidden, folded.layer), data.sample_period_ns, (int(low), int(high)), volts_per_count)
+    summary = FoldSummary(
+        error_ps=1e3 * data.sample_period_ns * folded.error_samples,
+        share_of_resolution=folded.error_samples / resolution_samples,
+        weight_bits=folded.layer.weight_format.bits,
+        tick_ps=core.tick_ps,
+    )
+    lines = CalibrationLines(delays.tolist(), outputs[:_LINES_SHOWN].round(4).tolist())
+    return Frozen(core, calibration, lines, summary, saturation(core, inputs))

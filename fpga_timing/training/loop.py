@@ -1,22 +1,23 @@
-"""The training loop of Algorithm 1: compiled, repeatable for a seed, and able to go on after a kill."""
+"""The training loop of Algorithm 1 is compiled, repeats for a seed, and can go on after a kill."""
 
 import math
 import time
 import zipfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpga_timing.atomic import write_npz
+from fpga_timing.dataset.examples import Examples
+from fpga_timing.dataset.recipe import Recipe
 from fpga_timing.errors import CheckFailed
 from fpga_timing.timing.template import STEPS
 from fpga_timing.training.loss import physics_loss
 from fpga_timing.training.models import forward
 from fpga_timing.training.prune import Pruner
-from fpga_timing.training.recipe import Examples, Recipe
+from fpga_timing.training.records import History
 from fpga_timing.training.shifts import Pulses
 from fpga_timing.training.tensorflow import keras, tf
 
@@ -26,28 +27,40 @@ _VALIDATION_STEPS = 40
 _CHECKPOINT_SECONDS = 3
 
 
-@dataclass
-class History:
-    """One entry for each round of steps. Losses are in samples²."""
+class Tensors(NamedTuple):
+    """The compiled steps take `Examples` in this form."""
 
-    step: list[float] = field(default_factory=list)
-    seconds: list[float] = field(default_factory=list)
-    train_loss: list[float] = field(default_factory=list)
-    validation_loss: list[float] = field(default_factory=list)
+    pulses: Pulses
+    anchors: Any
+    """Only M·anchors matters to the loss, and it is small enough for float32. It is events x channels."""
+    fired: Any
+    basis: Any
+
+
+class Draw(NamedTuple):
+    """This is everything random in a round of steps."""
+
+    events: Any
+    """Each step takes the events with these indices, as steps x batch."""
+    delays: Any
+    """Each pulse is made late by this many 1/STEPS of a sample, as steps x batch x channels."""
 
 
 class Trainer:
-    """One model, one recipe. With `tuning`, the short and gentle training that follows quantization."""
+    """It trains one model by one recipe. `tuning` is the short and gentle training that follows quantization."""
 
     def __init__(self, model: Any, recipe: Recipe, train: Examples, validation: Examples, tuning: bool) -> None:
         self.model, self.recipe, self.tuning = model, recipe, tuning
-        self.front, self.events = train.front_end, (len(train.anchors), len(validation.anchors))
+        self.front = train.front_end
         self.steps = recipe.tuning_steps if tuning else recipe.steps
         self.round_steps = min(math.ceil(self.steps / _ROUNDS), _MAX_ROUND_STEPS)
-        self.input_scale = 2.0**-self.front.dropped_bits * self.front.input.step * (1 if tuning else recipe.input_gain)
+        gain = 1 if tuning else recipe.input_gain  # the float model's weights have taken it up by then
+        self.input_scale = gain * self.front.input.step / 2**self.front.dropped_bits
         self.train_data, self.validation_data = self._tensors(train), self._tensors(validation)
         self.offsets = keras.Variable(np.zeros(len(self.front.channels)), dtype="float32", name="offsets")
-        self.weights = model.trainable_variables + ([] if recipe.paper else [self.offsets])
+        self.weights = list(model.trainable_variables)
+        if not recipe.paper:
+            self.weights.append(self.offsets)
         self.pruner = Pruner(model, recipe.sparsity if tuning else 0)
         self.optimizer = self._optimizer()
         self.optimizer.build(self.weights)
@@ -59,40 +72,48 @@ class Trainer:
         if self.recipe.paper and not self.tuning:
             return keras.optimizers.Adam(rate)
         warm_up = self.steps // 50
+        first_rate = rate / 100 if warm_up else rate
         schedule = keras.optimizers.schedules.CosineDecay(
-            rate / 100 if warm_up else rate, self.steps - warm_up, warmup_target=rate, warmup_steps=warm_up
+            first_rate, self.steps - warm_up, warmup_target=rate, warmup_steps=warm_up
         )
         return keras.optimizers.Adam(schedule, beta_2=0.99, epsilon=1e-8)
 
-    def _tensors(self, examples: Examples) -> tuple[Any, ...]:
+    def _tensors(self, examples: Examples) -> Tensors:
         # The paper has no offsets: its channels are taken as aligned, once their windows are.
         offsets = self.front.each("anchor") if self.recipe.paper else np.array(self.recipe.offsets_samples)
-        # Only M·anchors matters, and it is small enough for float32.
-        anchors = examples.constraint.residuals(examples.anchors - offsets)
-        arrays = (anchors, examples.constraint.fired, examples.constraint.basis)
-        pulses = Pulses.of(examples.decomposition)
-        return pulses, *(tf.constant(array, tf.float32) for array in arrays)
+        constraint = examples.constraint
+        return Tensors(
+            Pulses.of(examples.decomposition),
+            tf.constant(constraint.residuals(examples.anchors - offsets), tf.float32),
+            tf.constant(constraint.fired, tf.float32),
+            tf.constant(constraint.basis, tf.float32),
+        )
 
-    def _draw(self, stream: int, steps: int, events: int) -> tuple[Any, ...]:
-        """Everything random in a round. It depends on the seed and the round's number alone."""
-        rng = np.random.default_rng([self.recipe.seed, self.tuning, stream])
-        shape = (steps, self.recipe.batch, len(self.front.channels))
+    def _draw(self, data: Tensors, round_number: int, steps: int) -> Draw:
+        """What is drawn depends on the seed and the round's number alone."""
+        rng = np.random.default_rng([self.recipe.seed, self.tuning, round_number])
+        events, channels = data.anchors.shape
         needed = steps * self.recipe.batch
         epochs = [rng.permutation(events) for _ in range(math.ceil(needed / events))]
-        which = np.concatenate(epochs)[:needed].reshape(shape[:2]).astype(np.int32)
-        delays = np.rint(self.recipe.delays(rng, shape) * STEPS).astype(np.int32)
-        return which, delays
+        which = np.concatenate(epochs)[:needed].reshape(steps, -1)
+        delays = self.recipe.delays(rng, (*which.shape, channels))
+        return Draw(which.astype(np.int32), np.rint(delays * STEPS).astype(np.int32))
 
-    def _loss(self, data: tuple[Any, ...], draw: tuple[Any, ...], step: Any) -> Any:
-        events, delays = (values[step] for values in draw)
-        anchors, fired, basis = (tf.gather(values, events) for values in data[1:])
-        windows = data[0].windows(events, self.front.length, delays, whole_samples=self.recipe.paper)
+    def _f(self, windows: Any) -> Any:
+        """Return the model's outputs in samples, for events x channels x length heights."""
         inputs = (windows + self.front.pedestal_counts) * self.input_scale
-        f = self.recipe.output_scale * forward(self.model, tf.reshape(inputs, (-1, self.front.length, 1)))
-        y = tf.reshape(f, delays.shape) - tf.cast(delays, tf.float32) / STEPS + anchors - self.offsets
-        return physics_loss(y, fired, basis, None if self.recipe.paper else self.recipe.sigma_samples)
+        outputs = forward(self.model, tf.reshape(inputs, (-1, self.front.length, 1)))
+        return tf.reshape(self.recipe.output_scale * outputs, windows.shape[:2])
 
-    def _train_steps(self, data: tuple[Any, ...], draw: tuple[Any, ...], steps: Any) -> Any:
+    def _loss(self, data: Tensors, draw: Draw, step: Any) -> Any:
+        events, delays = draw.events[step], draw.delays[step]
+        windows = data.pulses.windows(events, self.front.length, delays, whole_samples=self.recipe.paper)
+        delta_t = tf.cast(delays, tf.float32) / STEPS
+        y = self._f(windows) - delta_t + tf.gather(data.anchors, events) - self.offsets
+        knee = None if self.recipe.paper else self.recipe.sigma_samples
+        return physics_loss(y, tf.gather(data.fired, events), tf.gather(data.basis, events), knee)
+
+    def _train_steps(self, data: Tensors, draw: Draw, steps: Any) -> Any:
         total = 0.0
         for step in tf.range(steps):
             with tf.GradientTape() as tape:
@@ -102,22 +123,22 @@ class Trainer:
             total += loss
         return total / tf.cast(steps, tf.float32)
 
-    def _validation_steps(self, data: tuple[Any, ...], draw: tuple[Any, ...]) -> Any:
+    def _validation_steps(self, data: Tensors, draw: Draw) -> Any:
         total = 0.0
-        for step in tf.range(draw[0].shape[0]):
+        for step in tf.range(draw.events.shape[0]):
             total += self._loss(data, draw, step)
-        return total / draw[0].shape[0]
+        return total / draw.events.shape[0]
 
     def run(self, checkpoint: Path | None = None, watch: Callable[[History], None] = lambda _: None) -> History:
         """Train to the last step. `watch` is called after each round."""
         history = self._restore(checkpoint)
         saved = time.monotonic()
-        validation_draw = self._draw(0, min(_VALIDATION_STEPS, self.round_steps), self.events[1])
+        validation_draw = self._draw(self.validation_data, 0, min(_VALIDATION_STEPS, self.round_steps))
         for index in range(len(history.step), math.ceil(self.steps / self.round_steps)):
             started, done = time.monotonic(), index * self.round_steps
             steps = min(self.round_steps, self.steps - done)
             self.pruner.update(done / self.steps if steps < self.steps else 1)
-            draw = self._draw(index + 1, self.round_steps, self.events[0])
+            draw = self._draw(self.train_data, index + 1, self.round_steps)
             loss = float(self._train(self.train_data, draw, tf.constant(steps)))
             if not math.isfinite(loss):
                 raise CheckFailed(f"the loss is not finite by step {done + steps}.", "Lower training.learning_rate.")

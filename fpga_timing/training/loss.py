@@ -1,4 +1,4 @@
-"""The label-free loss."""
+"""The label-free loss asks only that the channels' times keep to the constraint."""
 
 from typing import Any
 
@@ -6,13 +6,13 @@ from fpga_timing.training.tensorflow import tf
 
 
 def residuals(y: Any, fired: Any, basis: Any) -> Any:
-    """M·Y, with M as `Constraint` holds it. `y` is events x channels."""
+    """Return M·Y, with M as `Constraint` holds it. `y` is events x channels."""
     y = y * fired
     return y - tf.reduce_sum(basis * tf.reduce_sum(basis * y[:, :, None], axis=1, keepdims=True), axis=2)
 
 
 def physics_loss(y: Any, fired: Any, basis: Any, knee: float | None = None) -> Any:
-    """The paper's I(Y) = YᵀMY = |MY|², averaged over events.
+    """Return the paper's I(Y) = YᵀMY = |MY|², averaged over events.
 
     With a `knee`, residuals beyond it count in proportion to their size (pseudo-Huber).
     """

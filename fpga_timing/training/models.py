@@ -1,39 +1,17 @@
-"""The base models, in float and with QKeras's quantizers."""
+"""The base models are built here, in float and with QKeras's quantizers."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fpga_timing.config import Model
+from fpga_timing.architecture import ConvSpec, DenseSpec, LayerSpec, LstmSpec, convolved_steps, padding
 from fpga_timing.fixed.format import Format
+from fpga_timing.training.records import Formats, LayerFormats
 from fpga_timing.training.tensorflow import keras, qkeras, tf
 
 CELL_INTEGER_BITS = 4
 _VALUES_AT_ONCE = 1 << 19
-
-
-@dataclass(frozen=True)
-class LayerFormats:
-    weights: Format
-    bias: Format
-    output: Format | None
-    """None leaves the sums as they are."""
-
-
-@dataclass(frozen=True)
-class Formats:
-    input: Format
-    layers: dict[str, LayerFormats]
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> "Formats":
-        """The inverse of `dataclasses.asdict`."""
-        layers = {
-            name: LayerFormats(**{key: fmt and Format(**fmt) for key, fmt in own.items()})
-            for name, own in fields["layers"].items()
-        }
-        return cls(Format(**fields["input"]), layers)
 
 
 def cell_format(output: Format) -> Format:
@@ -47,57 +25,63 @@ def _quantizer(fmt: Format) -> Any:
     return qkeras.quantized_relu(fmt.bits, fmt.integer_bits)
 
 
-def _float_layer(spec: Model, name: str, size: int) -> list[Any]:
-    if name.startswith("conv"):
-        return [keras.layers.Conv1D(size, spec.kernel, spec.stride, "same", activation="relu", name=name)]
-    if name.startswith("lstm"):
-        return [keras.layers.LSTM(size, return_sequences=True, name=name)]
-    return [keras.layers.Dense(size, None if name == "arrival" else "relu", name=name)]
+def _geometry(spec: ConvSpec) -> dict[str, Any]:
+    return {"kernel_size": spec.kernel, "strides": spec.stride, "padding": "same" if spec.padded else "valid"}
 
 
-def _quantized_layer(spec: Model, name: str, size: int, formats: LayerFormats) -> list[Any]:
+def _float_layer(spec: LayerSpec) -> Any:
+    if isinstance(spec, LstmSpec):
+        return keras.layers.LSTM(spec.size, return_sequences=not spec.last_only, name=spec.name)
+    activation = "relu" if spec.relu else None
+    if isinstance(spec, ConvSpec):
+        return keras.layers.Conv1D(spec.size, **_geometry(spec), activation=activation, name=spec.name)
+    return keras.layers.Dense(spec.size, activation, name=spec.name)
+
+
+def _quantized_layer(spec: LayerSpec, formats: LayerFormats) -> Any:
     shared = {
         "kernel_quantizer": _quantizer(formats.weights),
         "bias_quantizer": _quantizer(formats.bias),
-        "name": name,
+        "name": spec.name,
     }
-    if name.startswith("conv"):
-        layer = qkeras.QConv1D(size, spec.kernel, strides=spec.stride, padding="same", **shared)
-    elif name.startswith("lstm") and formats.output:
-        layer = qkeras.QLSTM(
-            size,
-            activation=qkeras.quantized_tanh(formats.output.bits, use_real_tanh=True),
-            recurrent_activation=qkeras.quantized_sigmoid(formats.output.bits - 1, use_real_sigmoid=True),
-            recurrent_quantizer=_quantizer(formats.weights),
-            state_quantizer=_quantizer(cell_format(formats.output)),
-            implementation=2,
-            return_sequences=True,
-            **shared,
-        )
-    else:
-        layer = qkeras.QDense(size, **shared)
-    if formats.output is None:
-        return [layer]
-    return [layer, qkeras.QActivation(_quantizer(formats.output), name=f"{name}_output")]
+    if isinstance(spec, ConvSpec):
+        return qkeras.QConv1D(spec.size, **_geometry(spec), **shared)
+    if isinstance(spec, DenseSpec):
+        return qkeras.QDense(spec.size, **shared)
+    assert formats.output
+    return qkeras.QLSTM(
+        spec.size,
+        activation=qkeras.quantized_tanh(formats.output.bits, use_real_tanh=True),
+        recurrent_activation=qkeras.quantized_sigmoid(formats.output.bits - 1, use_real_sigmoid=True),
+        recurrent_quantizer=_quantizer(formats.weights),
+        state_quantizer=_quantizer(cell_format(formats.output)),
+        implementation=2,
+        return_sequences=not spec.last_only,
+        **shared,
+    )
 
 
-def build(spec: Model, length: int, formats: Formats | None = None) -> Any:
-    """The paper's f_NN: batch x length x 1 -> batch x 1. Quantized if `formats` is given."""
+def build(specs: Sequence[LayerSpec], length: int | None, formats: Formats | None = None) -> Any:
+    """Build the paper's f_NN, from batch x length x 1 to batch x 1. It is quantized if `formats` is given."""
     layers = [keras.Input((length, 1), name="samples")]
     if formats:
         layers.append(qkeras.QActivation(_quantizer(formats.input), name="samples_output"))
-    first = spec.first_sizes
-    for index, (name, size) in enumerate(zip(spec.layer_names, [*first, *spec.dense, 1], strict=True)):
-        if index == len(first):
+    first_dense = next(spec for spec in specs if isinstance(spec, DenseSpec))
+    for spec in specs:
+        if spec is first_dense:
             layers.append(keras.layers.Flatten(name="flatten"))
-        layers += (
-            _quantized_layer(spec, name, size, formats.layers[name]) if formats else _float_layer(spec, name, size)
-        )
+        if formats is None:
+            layers.append(_float_layer(spec))
+            continue
+        own = formats.layers[spec.name]
+        layers.append(_quantized_layer(spec, own))
+        if own.output:
+            layers.append(qkeras.QActivation(_quantizer(own.output), name=f"{spec.name}_output"))
     return keras.Sequential(layers, name="base_model")
 
 
 def weighted_layers(model: Any) -> list[Any]:
-    """Those of `Model.layer_names`, in order. They cannot be found by name, as a QLSTM does not keep its own."""
+    """Return the layer of each spec, in order. They cannot be found by name, as a QLSTM does not keep its own."""
     return [layer for layer in model.layers if layer.weights]
 
 
@@ -108,7 +92,8 @@ def wake(model: Any, inputs: np.ndarray) -> None:
     """
     x = inputs[..., None].astype(np.float32)
     for layer in model.layers:
-        if getattr(layer, "activation", None) is keras.activations.relu:
+        is_relu = getattr(layer, "activation", None) is keras.activations.relu
+        if is_relu and not layer.bias.numpy().any():  # one with a bias has been trained before
             # With no bias, relu(z) - relu(-z) is z.
             sums = np.asarray(layer(x) - layer(-x)).reshape(-1, layer.kernel.shape[-1])
             layer.kernel.assign(layer.kernel * np.where(sums.mean(axis=0) < 0, -1, 1).astype(np.float32))
@@ -116,18 +101,17 @@ def wake(model: Any, inputs: np.ndarray) -> None:
 
 
 def forward(model: Any, x: Any) -> Any:
-    """The same as `model(x)`, for training: XLA differentiates a matrix product some ten times as
-    fast as a narrow convolution."""
+    """Return `model(x)` for training. XLA differentiates a matrix product ten times as fast as a narrow convolution."""
     for layer in model.layers:
         x = _convolution(layer, x) if isinstance(layer, keras.layers.Conv1D) else layer(x)
     return x
 
 
 def _convolution(layer: Any, x: Any) -> Any:
-    (taps,), (stride,), steps = layer.kernel_size, layer.strides, x.shape[1]
-    last = (steps - 1) // stride * stride
-    padding = max(last + taps - steps, 0)
-    padded = tf.pad(x, [[0, 0], [padding // 2, padding - padding // 2], [0, 0]])
+    (taps,), (stride,) = layer.kernel_size, layer.strides
+    geometry = (x.shape[1], taps, stride, layer.padding == "same")
+    last = (convolved_steps(*geometry) - 1) * stride
+    padded = tf.pad(x, [(0, 0), padding(*geometry), (0, 0)])
     patches = tf.concat([padded[:, tap : tap + last + 1 : stride] for tap in range(taps)], axis=2)
     kernel, bias = layer.kernel, layer.bias
     if isinstance(layer, qkeras.QConv1D):
@@ -137,7 +121,7 @@ def _convolution(layer: Any, x: Any) -> Any:
 
 
 def outputs(model: Any, inputs: np.ndarray) -> np.ndarray:
-    """... x length real inputs -> ... outputs."""
+    """Return the model's output for each window of real `inputs`, which is ... x length."""
     rows = inputs.reshape(-1, inputs.shape[-1], 1).astype(np.float32)
     size = max(1, _VALUES_AT_ONCE // rows.shape[1])
     parts = [model.predict_on_batch(rows[start : start + size]) for start in range(0, len(rows), size)]

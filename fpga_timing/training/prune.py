@@ -1,4 +1,4 @@
-"""Gradual pruning by magnitude."""
+"""Weights are pruned gradually, by their magnitude."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from fpga_timing.training.tensorflow import tf
 
 
 class Pruner:
-    """Holds the smallest weights of each hidden layer at zero. Their share grows over half of the training."""
+    """It holds the smallest weights of each hidden layer at zero. Their share grows over half of the training."""
 
     def __init__(self, model: Any, sparsity: float) -> None:
         self.sparsity = sparsity
@@ -16,7 +16,7 @@ class Pruner:
         self.masks = [tf.Variable(tf.ones(kernel.shape)) for kernel in self.kernels]
 
     def update(self, progress: float) -> None:
-        """Quickly at first, while many weights are to spare."""
+        """Prune quickly at first, while many weights are to spare."""
         share = self.sparsity * (1 - max(1 - 2 * progress, 0) ** 3)
         for kernel, mask in zip(self.kernels, self.masks, strict=True):
             ranks = np.abs(kernel.numpy()).ravel().argsort(kind="stable").argsort().reshape(kernel.shape)

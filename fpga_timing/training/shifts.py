@@ -1,4 +1,4 @@
-"""The paper's SHIFT_WAVEFORM, inside the compiled training step."""
+"""The paper's SHIFT_WAVEFORM is done here, inside the compiled training step."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from fpga_timing.training.tensorflow import tf
 
 
 class Pulses(NamedTuple):
-    """A `Decomposition` in tensors."""
+    """This is a `Decomposition` in tensors."""
 
     remainders: Any
     tables: Any
@@ -23,9 +23,9 @@ class Pulses(NamedTuple):
         return cls._make([*reals, tf.constant(parts.first)])
 
     def windows(self, events: Any, length: int, delays: Any, whole_samples: bool) -> Any:
-        """The central `length` samples of these events, late by `delays` (events x channels, in 1/STEPS samples).
+        """Return the central `length` samples of these events, late by `delays`.
 
-        A delay of whole samples gives back the recorded samples.
+        Delays are events x channels, in 1/STEPS samples. A delay of whole samples gives back the recorded samples.
         """
         whole = (delays + STEPS // 2) // STEPS
         margin = (self.remainders.shape[-1] - length) // 2

@@ -1,10 +1,12 @@
-"""TensorFlow, Keras and QKeras, imported without their start-up notices."""
+"""TensorFlow, Keras and QKeras are imported here, without their start-up notices."""
 
 import os
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from fpga_timing.errors import InputError
 
 os.environ["KERAS_BACKEND"] = "tensorflow"
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
@@ -31,6 +33,12 @@ def native_messages_held_back() -> Iterator[None]:
 with native_messages_held_back(), warnings.catch_warnings():
     warnings.simplefilter("ignore")
     import keras
+
+    if keras.backend.backend() != "tensorflow":
+        raise InputError(
+            f"Keras is already running on {keras.backend.backend()}, and training needs TensorFlow.",
+            "Set the variable KERAS_BACKEND to tensorflow before Keras is imported.",
+        )
     import qkeras
     import tensorflow as tf
 

@@ -1,4 +1,4 @@
-"""Events in memory."""
+"""Events are held in memory in this form."""
 
 import dataclasses
 import math
@@ -12,23 +12,23 @@ from fpga_timing.errors import InputError
 MAX_COUNTS = 1 << 24
 """No ADC gives more, and the front end's 32-bit arithmetic relies on it."""
 PER_CHANNEL = ("true_time_ns", "fired", "positions")
-"""The optional arrays of `Events`, each events x channels."""
+"""These arrays of `Events` are optional, and each is events x channels."""
 
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Pulses from channels that saw the same particle."""
+    """Each event holds the pulses of channels that saw the same particle."""
 
     waveforms: np.ndarray
-    """ADC counts, events x channels x samples."""
+    """The records are ADC counts, as events x channels x samples."""
     sample_period_ns: float
     volts_per_count: float | None = None
     true_time_ns: np.ndarray | None = None
-    """Known in simulations only, and never used for training."""
+    """The true times are known in simulations only, and are never used for training."""
     fired: np.ndarray | None = None
-    """Which cells the particle hit, if that changes from event to event."""
+    """The particle hit these cells. It is needed if that changes from event to event."""
     positions: np.ndarray | None = None
-    """The paper's a_i, if they change from event to event."""
+    """These are the paper's a_i, if they change from event to event."""
 
     def __post_init__(self) -> None:
         waveforms = np.asarray(self.waveforms)
@@ -40,27 +40,40 @@ class Events:
         if not (math.isfinite(self.sample_period_ns) and self.sample_period_ns > 0):
             raise InputError(f"sample_period_ns is {self.sample_period_ns}.", "Give a positive number.")
         object.__setattr__(self, "waveforms", _as_counts(waveforms))
+        object.__setattr__(self, "sample_period_ns", float(self.sample_period_ns))
+        if self.volts_per_count is not None:
+            object.__setattr__(self, "volts_per_count", float(self.volts_per_count))
         for name in PER_CHANNEL:
             values = getattr(self, name)
-            if values is not None and np.shape(values) != waveforms.shape[:2]:
+            if values is None:
+                continue
+            object.__setattr__(self, name, np.asarray(values))
+            if np.shape(values) != waveforms.shape[:2]:
                 raise InputError(
                     f"`{name}` has shape {np.shape(values)}.",
                     f"Give events x channels: {waveforms.shape[:2]}.",
                 )
 
+    def __repr__(self) -> str:
+        events, channels, samples = self.waveforms.shape
+        return f"Events({events:,} events x {channels} channels x {samples} samples of {self.sample_period_ns:g} ns)"
+
     def __len__(self) -> int:
         return len(self.waveforms)
 
-    def __getitem__(self, which: np.ndarray | slice) -> "Events":
+    def __getitem__(self, which: Any) -> "Events":
+        """Select events as NumPy would. A single index gives `Events` that hold one."""
+        if isinstance(which, int | np.integer):
+            which = [which]
         return dataclasses.replace(self, **{name: array[which] for name, array in self.arrays().items()})
 
     def arrays(self) -> dict[str, Any]:
-        """Everything that has one entry for each event."""
+        """Return everything that has one entry for each event."""
         names = ("waveforms", *PER_CHANNEL)
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def counts_at(self, volts_per_count: float | None) -> np.ndarray:
-        """The waveforms as an ADC with another step would give them, if both steps are known."""
+        """Return the waveforms as an ADC with another step would give them, if both steps are known."""
         if not (volts_per_count and self.volts_per_count):
             return self.waveforms
         if math.isclose(volts_per_count, self.volts_per_count, rel_tol=1e-6):

@@ -207,10 +207,5 @@ def open_recording(options: Data) -> Recording:
 def read(paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], **options: Any) -> Events:
     """Read all events of some files, folders or globs. `options` are the keys of the config's `data` section."""
     listed = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    plain = {
-        key: np.asarray(value).tolist() if isinstance(value, np.generic | tuple) else value
-        for key, value in options.items()
-    }
-    config = validated({"data": plain | {"path": listed}}, "fpga_timing.read")
-    recording = open_recording(config.data)
+    recording = open_recording(validated({"data": options | {"path": listed}}, "fpga_timing.read").data)
     return recording.events(recording.take(np.arange(recording.shape[0])))

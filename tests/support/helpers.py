@@ -15,6 +15,8 @@ from fpga_timing.atomic import write_text
 from fpga_timing.cli import main
 from fpga_timing.config import Simulation
 from fpga_timing.config_file import as_yaml, validated
+from fpga_timing.dataset.load import Loaded
+from fpga_timing.dataset.prepare import prepare
 from fpga_timing.fixed import storage
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.front_end import Channel, FrontEnd
@@ -78,6 +80,10 @@ def small_project(folder):
 
 def config_of(**sections):
     return validated(sections, "the test's config")
+
+
+def prepared(config, events=None, own=None):
+    return prepare(config, Loaded.all_of(events or simulated(), "events.npz"), own)
 
 
 def front_end(**changes):

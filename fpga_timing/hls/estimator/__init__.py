@@ -1,4 +1,4 @@
-"""Predicts the HLS report of a design from its weights, with no vendor tool. See docs/estimator.md."""
+"""The estimator predicts the HLS report of a design from its weights, with no vendor tool. See docs/estimator.md."""
 
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls.estimator.cost import Cost, Estimate
@@ -11,7 +11,7 @@ __all__ = ["Cost", "Estimate", "estimate"]
 
 
 def estimate(core: Core, plan: Plan) -> Estimate:
-    """What C synthesis would report for the layers of `core`. The front end is not counted."""
+    """Predict what C synthesis would report for the layers of `core`. The front end is not counted."""
     design, coefficients = describe(core.layers, plan), shipped()
     total, stages = predict(design, coefficients)
     low, high = zip(*(bounds(value, coefficients.ranges[name]) for name, value in vars(total).items()), strict=True)

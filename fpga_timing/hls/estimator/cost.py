@@ -1,4 +1,4 @@
-"""What the estimator returns."""
+"""The estimator returns these."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A prediction of the HLS (C synthesis) report, not of the logic after synthesis."""
+    """This predicts the HLS (C synthesis) report, not the logic after synthesis."""
 
     total: Cost
     low: Cost
@@ -24,6 +24,6 @@ class Estimate:
     layers: dict[str, Cost]
     """Padding and FIFOs count with the layer that they serve."""
     after_synthesis: dict[str, dict[str, int]]
-    """A rough `value`, `low` and `high` of `lut` and `ff` after logic synthesis."""
+    """These are a rough `value`, `low` and `high` of `lut` and `ff` after logic synthesis."""
     outside: list[str]
-    """How the design differs from all that the estimator was checked on."""
+    """The design differs in these ways from all that the estimator was checked on."""

@@ -1,4 +1,4 @@
-"""Describes a frozen network and its plan as the stages that hls4ml builds."""
+"""A frozen network and its plan are described here as the stages that hls4ml builds."""
 
 from weakref import WeakKeyDictionary
 
@@ -20,7 +20,7 @@ def describe(layers: tuple[Layer, ...], plan: Plan) -> Design:
 
 
 def signed_digits(integers: np.ndarray) -> np.ndarray:
-    """The fewest powers of two whose sum or difference is each integer: 2 for 7 = 8 - 1."""
+    """Return the fewest powers of two whose sum or difference is each integer: 2 for 7 = 8 - 1."""
     magnitudes = np.abs(integers.astype(np.int64))
     return np.bitwise_count(magnitudes ^ (3 * magnitudes))
 
@@ -39,7 +39,7 @@ def _stages(layer: Layer, strategy: str, reuse: int, streams: bool) -> list[Stag
         fraction_bits = max(x.fraction_bits, y.fraction_bits)
         x = Number(fraction_bits + max(n.bits - n.fraction_bits for n in (x, y)), fraction_bits)
         table = (2**layer.index.bits, layer.gate.bits)
-        return [Stage(name, "LSTM", x, y, steps, features, steps, layer.units, reuse, matrix, table=table)]
+        return [Stage(name, "LSTM", x, y, steps, features, layer.steps_out, layer.units, reuse, matrix, table=table)]
     if not isinstance(layer, Conv1D):
         return [Stage(name, "Dense", x, y, steps, features, 1, layer.n_out, reuse, matrix)]
     padded = steps + sum(layer.padding) if streams else steps

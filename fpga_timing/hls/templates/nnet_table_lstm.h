@@ -50,7 +50,7 @@ template <class CONFIG_T> void table_lstm_clear(typename CONFIG_T::operand_t ope
 
 // io_parallel
 template <class data_T, class res_T, class CONFIG_T, class sigmoid_T, class tanh_T>
-void table_lstm(data_T data[CONFIG_T::n_steps * CONFIG_T::n_features], res_T res[CONFIG_T::n_steps * CONFIG_T::n_units],
+void table_lstm(data_T data[CONFIG_T::n_steps * CONFIG_T::n_features], res_T res[CONFIG_T::n_steps_out * CONFIG_T::n_units],
                 typename CONFIG_T::gates::weight_t weights[], typename CONFIG_T::gates::bias_t biases[],
                 sigmoid_T sigmoid[], tanh_T tanh[]) {
     typename CONFIG_T::operand_t operands[CONFIG_T::n_features + CONFIG_T::n_units];
@@ -65,9 +65,10 @@ Steps:
             operands[k] = data[step * CONFIG_T::n_features + k];
         }
         table_lstm_step<CONFIG_T>(operands, cell, weights, biases, sigmoid, tanh);
+        const unsigned row = CONFIG_T::n_steps_out == 1 ? 0 : step; // with one row, the last step's state stays
         for (unsigned u = 0; u < CONFIG_T::n_units; u++) {
             #pragma HLS UNROLL
-            res[step * CONFIG_T::n_units + u] = operands[CONFIG_T::n_features + u];
+            res[row * CONFIG_T::n_units + u] = operands[CONFIG_T::n_features + u];
         }
     }
 }
@@ -95,7 +96,8 @@ Steps:
             #pragma HLS UNROLL
             out[u] = operands[CONFIG_T::n_features + u];
         }
-        res.write(out);
+        if (step >= CONFIG_T::n_steps - CONFIG_T::n_steps_out)
+            res.write(out);
     }
 }
 

@@ -1,0 +1,164 @@
+"""These are the library's functions. docs/api.md shows them in use."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpga_timing.config import Config, Data
+from fpga_timing.config_file import read_config, validated
+from fpga_timing.console import silenced
+from fpga_timing.dataset.load import take_events
+from fpga_timing.dataset.prepare import prepare
+from fpga_timing.errors import InputError
+from fpga_timing.evaluation.baselines import Baselines, probe
+from fpga_timing.pipeline import memory
+from fpga_timing.pipeline import run as pipeline
+from fpga_timing.pipeline.folder import RunFolder, default_folder
+from fpga_timing.pipeline.result import Result, result_of
+from fpga_timing.report.physics_wording import settings_phrase
+from fpga_timing.timing import resolution as measures
+from fpga_timing.timing.classical import Method
+from fpga_timing.timing.constraint import Constraint
+from fpga_timing.timing.resolution import Resolution
+from fpga_timing.waveforms import simulate as simulator
+from fpga_timing.waveforms.events import Events
+
+_SPLIT_KEYS = ("max_events", "test_fraction", "validation_fraction")
+
+
+def simulate(**keys: Any) -> Events:
+    """Simulate SiPM pulses with known times. The keywords are the keys of the config's `simulation` section."""
+    return simulator.simulate(validated({"simulation": keys}, "fpga_timing.simulate").simulation)
+
+
+def fit(events: Events, *, model: Any = None, quiet: bool = False, **sections: Any) -> Result:
+    """Do on `events` all that the command `run` does, and leave no file behind.
+
+    The keywords are the config's sections, as dictionaries, and `seed`. `model` may also be a Keras model, or the
+    path of a `.keras` file. A failed check is not raised: the result has `passed` false, and says why.
+    """
+    if isinstance(model, str | os.PathLike):
+        model = {"file": model}
+    if model is None or isinstance(model, dict):
+        config = _config(events, sections | {"model": model}, "fpga_timing.fit")
+        own = pipeline.own_model(config)
+    else:
+        from fpga_timing.training.own_model import adopt
+
+        own = adopt(model)
+        config = _config(events, sections | {"model": {"file": ""}}, "fpga_timing.fit")
+    with silenced(quiet):
+        return memory.fit(config, events, own)
+
+
+def run(
+    config: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Sequence[str] = (),
+    quiet: bool = False,
+) -> Result:
+    """Do what the command `run` does with a config file. `overrides` are what its `--set` takes."""
+    folder = default_folder(Path(config)) if out is None else Path(out)
+    with silenced(quiet):
+        pipeline.run(read_config(Path(config), overrides), folder)
+    with RunFolder.open(folder) as finished:
+        return result_of(finished)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A classical method has been tuned on the training events, and measured on the test events."""
+
+    resolution: Resolution
+    fault: str | None
+    """This says which linearity check the method fails on the test events, if any."""
+    _method: Method
+    _baselines: Baselines
+
+    def predict(self, events: Events | np.ndarray) -> np.ndarray:
+        """Return times in ns from each record's first sample, as `Core.predict` does."""
+        data = self._baselines.data
+        counts = data.front_end.counts_of(events, data.sample_period_ns, data.loaded.events.volts_per_count)
+        return self._baselines.times(self._method, counts) * data.sample_period_ns
+
+    def __repr__(self) -> str:
+        settings = settings_phrase(self._method, self._baselines.data.sample_period_ns)
+        validity = f"; NOT VALID, as it {self.fault}" if self.fault else ""
+        return f"Baseline({settings}: {self.resolution}{validity})"
+
+
+def tune_baselines(events: Events, **sections: Any) -> dict[str, Baseline]:
+    """Tune `cfd` and `led`, and measure them and `cfd_50`, as `fit` does with the same keywords."""
+    config = _config(events, sections, "fpga_timing.tune_baselines")
+    data = prepare(config, take_events(config, events), pipeline.own_model(config))
+    baselines, check = Baselines(data), probe(data, data.test)
+
+    def measured(method: Method) -> Baseline:
+        def times(counts: np.ndarray) -> np.ndarray:
+            return baselines.times(method, counts)
+
+        pulls_ns = data.test.constraint.pulls(times(data.test.events.waveforms) * data.sample_period_ns)
+        return Baseline(measures.resolution(pulls_ns), check(times).fault, method, baselines)
+
+    return {name: measured(method) for name, method in baselines.methods(baselines.tuned()).items()}
+
+
+def resolution(times_ns: np.ndarray, positions: Sequence[float] | np.ndarray | None = None) -> Resolution:
+    """Measure the resolution of one channel from events x channels times. NaN marks a channel with no time.
+
+    `positions` are one for each channel, or events x channels. Without them, all channels saw the same time.
+    """
+    times_ns = np.asarray(times_ns, float)
+    if times_ns.ndim != 2:
+        raise InputError(f"the times have the shape {times_ns.shape}.", "Give them as events x channels.")
+    places = None if positions is None else np.asarray(positions, float)
+    if places is not None and places.shape not in (times_ns.shape, times_ns.shape[1:]):
+        raise InputError(
+            f"the positions have the shape {places.shape}, and the times {times_ns.shape}.",
+            "Give one position for each channel, or for each event and channel.",
+        )
+    constraint = Constraint.of(np.isfinite(times_ns), places)
+    kept = constraint.degrees_of_freedom > 0
+    if kept.sum() < 2:
+        raise InputError(
+            "fewer than two events have times that constrain one another.",
+            "An event needs times in two channels, or in three if there are positions.",
+        )
+    return measures.resolution(constraint[kept].pulls(times_ns[kept]))
+
+
+def label_free_loss(positions: Sequence[float] | None = None, knee: float | None = None) -> Callable[[Any, Any], Any]:
+    """Return the paper's loss, as a function of (shifts, outputs) for Keras's `compile`. This imports TensorFlow.
+
+    Both are batch x channels, in one unit of time. A shift is how much later than recorded the pulse was put in its
+    window. With a `knee`, in that unit too, greater residuals count in proportion to their size, not to its square.
+    """
+    from fpga_timing.training.keras_loss import keras_loss
+
+    geometry = validated({"constraint": {"positions": positions}}, "fpga_timing.label_free_loss").constraint
+    if knee is not None and not knee > 0:
+        raise InputError(f"the knee is {knee}.", "Give a positive time, or None for plain squares.")
+    return keras_loss(geometry.positions, knee)
+
+
+def _config(events: Events, sections: dict[str, Any], caller: str) -> Config:
+    if not isinstance(events, Events):
+        raise InputError(
+            f"{caller} takes `Events`, not a {type(events).__name__}.",
+            "Use `fpga_timing.Events(waveforms, sample_period_ns)`, or `fpga_timing.read(files)`.",
+        )
+    config = validated(sections, caller)
+    unused = [f"data.{key}" for key in Data.model_fields if key in config.data.model_fields_set - {*_SPLIT_KEYS}]
+    if "simulation" in sections:
+        unused.append("simulation")
+    if unused:
+        raise InputError(
+            f"{caller}: {unused[0]} has no bearing on events in memory.",
+            "Give it to `fpga_timing.read` or `fpga_timing.simulate`.",
+        )
+    return config

@@ -1,0 +1,99 @@
+"""A network's layers are described here by their kinds and sizes, before they have weights."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+LAST_LAYER = "arrival"
+
+
+@dataclass(frozen=True)
+class DenseSpec:
+    """A dense layer takes all steps and features at once."""
+
+    name: str
+    size: int
+    relu: bool = True
+
+
+@dataclass(frozen=True)
+class ConvSpec:
+    """A convolution has `size` filters. Its padding is Keras's "same" if it is `padded`, and else "valid"."""
+
+    name: str
+    size: int
+    kernel: int
+    stride: int
+    padded: bool = True
+    relu: bool = True
+
+
+@dataclass(frozen=True)
+class LstmSpec:
+    """An LSTM has `size` units, and gives their state at every step unless it is `last_only`."""
+
+    name: str
+    size: int
+    last_only: bool = False
+
+
+LayerSpec = DenseSpec | ConvSpec | LstmSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Architecture:
+    """The paper's f_NN is a chain of layers, the last of which is dense with one output."""
+
+    layers: tuple[LayerSpec, ...]
+    length: int | None = None
+    """The window must have this many samples. None leaves it free."""
+    first_weights: list[np.ndarray] | None = None
+    """A user's own model starts from these, which are in the order of Keras's `get_weights`."""
+
+    @property
+    def is_recurrent(self) -> bool:
+        return any(isinstance(layer, LstmSpec) for layer in self.layers)
+
+
+class Sizes(NamedTuple):
+    weights: int
+    multiplications: int
+    values: int
+    """One waveform gives rise to this many numbers in training."""
+
+
+def convolved_steps(steps: int, kernel: int, stride: int, padded: bool) -> int:
+    """Return the length of a convolution's output."""
+    starts = steps if padded else steps - kernel + 1
+    return -(-starts // stride)
+
+
+def padding(steps: int, kernel: int, stride: int, padded: bool) -> tuple[int, int]:
+    """Return the numbers of zeros that a convolution puts before and after its input."""
+    reached = (convolved_steps(steps, kernel, stride, padded) - 1) * stride + kernel
+    zeros = max(reached - steps, 0)
+    return zeros // 2, zeros - zeros // 2
+
+
+def _layer_sizes(layers: Sequence[LayerSpec], length: int) -> Iterator[Sizes]:
+    steps, features = length, 1
+    for layer in layers:
+        match layer:
+            case ConvSpec():
+                rows, columns = layer.kernel * features, layer.size
+                passes = steps = convolved_steps(steps, layer.kernel, layer.stride, layer.padded)
+            case LstmSpec():
+                rows, columns = features + layer.size, 4 * layer.size
+                passes, steps = steps, 1 if layer.last_only else steps
+            case DenseSpec():
+                rows, columns = steps * features, layer.size
+                passes = steps = 1
+        features = layer.size
+        yield Sizes(rows * columns, passes * rows * columns, passes * (rows + columns))
+
+
+def sizes(layers: Sequence[LayerSpec], length: int) -> Sizes:
+    """Count what these layers need for one window of `length` samples."""
+    return Sizes(*map(sum, zip(*_layer_sizes(layers, length), strict=True)))

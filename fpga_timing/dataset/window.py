@@ -1,0 +1,118 @@
+"""The `window` keys that a config leaves out are found here, from the training events."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fpga_timing.config import Config, Window
+from fpga_timing.dataset.adc import per_channel
+from fpga_timing.errors import InputError
+from fpga_timing.timing.resolution import robust_sigma
+from fpga_timing.waveforms.survey import ChannelSurvey
+
+TRIGGER_SIGMAS = 12
+"""Below this median signal-to-noise ratio, a threshold would miss too many pulses."""
+MIN_LENGTH = 4
+_COVERED_QUANTILES = (0.005, 0.995)
+_STRAY_SIGMAS = 6
+"""An arrival further out than this many robust sigmas is another particle's, and no window waits for it."""
+
+
+def rise_samples(surveys: list[ChannelSurvey]) -> float:
+    """Return the slowest channel's rise time, which is taken to be at least one sample."""
+    return max(1.0, *(channel.rise_samples for channel in surveys))
+
+
+def arrivals(surveys: list[ChannelSurvey]) -> np.ndarray:
+    """Return by how many samples each pulse is later than its channel's median, for all channels in one row."""
+    return np.concatenate([channel.edges - np.median(channel.edges) for channel in surveys])
+
+
+def window_mode(config: Config, surveys: list[ChannelSurvey]) -> Literal["fixed", "triggered"]:
+    clear = all(np.median(channel.amplitudes) >= TRIGGER_SIGMAS * channel.noise_counts for channel in surveys)
+    triggered = config.rtl.enabled or (clear and config.training.recipe != "paper")
+    return config.window.mode or ("triggered" if triggered else "fixed")
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A window is fitted into these records, around these pulses."""
+
+    surveys: list[ChannelSurvey]
+    record_samples: int
+    source: str
+    """Messages call the data by this name."""
+
+    def choose(self, config: Config, reach: int) -> Window:
+        """Return the section with every key filled in. Training moves the window `reach` samples either way."""
+        window, mode = config.window, window_mode(config, self.surveys)
+        anchor, delays = self._anchor_and_delays(window)
+        early, late = self._arrival_range()
+        rise = rise_samples(self.surveys)
+        lead, tail = rise + reach + 2, 4 * rise + reach + 4
+        anchors = None
+        if mode == "fixed":
+            lead, tail = lead + early, tail + late
+            anchors = anchor + np.array(delays)
+        ideal_length = 8 * math.ceil((lead + tail) / 8)  # strided convolutions then halve it evenly
+        length = self._length(window.length or config.model.preset_length, ideal_length, reach, anchors)
+        first, last = self._range_of_before(length, reach, anchors)
+        before = window.before
+        if before is None:
+            before = int(np.clip(round(length * lead / (lead + tail)), first, last))
+        if not max(first, 0) <= before <= min(last, length - 1):
+            raise InputError(
+                f"a window of {length} samples with window.before {before} does not fit around the pulses in "
+                f"{self.source}, near sample {anchor}, when shifts move it by {reach} either way.",
+                "Leave window.before out, lower training.shift_samples, or record more samples around the pulse.",
+            )
+        earliest = max(0, int(anchor - early - length)) if window.earliest is None else window.earliest
+        return window.but(mode=mode, length=length, before=before, anchor=anchor, delays=delays, earliest=earliest)
+
+    def _anchor_and_delays(self, window: Window) -> tuple[int, list[int]]:
+        # The threshold is crossed about a quarter of a rise time before half height.
+        ahead = rise_samples(self.surveys) / 4
+        usual = [round(float(np.median(channel.edges)) - ahead) for channel in self.surveys]
+        anchor = max(usual[0], 0) if window.anchor is None else window.anchor
+        delays = per_channel("window.delays", window.delays, [own - usual[0] for own in usual])
+        anchors = [anchor + delay for delay in delays]
+        if min(anchors) < 0 or max(anchors) >= self.record_samples:
+            raise InputError(
+                f"window.anchor and window.delays give the samples {anchors}, but the records in "
+                f"{self.source} have {self.record_samples}.",
+                "Leave them out to have them found.",
+            )
+        return anchor, delays
+
+    def _arrival_range(self) -> tuple[float, float]:
+        """Return how many samples early, and how many late, pulses may come."""
+        lateness = arrivals(self.surveys)
+        stray = _STRAY_SIGMAS * robust_sigma(lateness)
+        first, last = np.quantile(lateness, _COVERED_QUANTILES)
+        return min(-first, stray), min(last, stray)
+
+    def _length(self, given: int | None, ideal: int, reach: int, fixed_anchors: np.ndarray | None) -> int:
+        needed = 2 * reach
+        if fixed_anchors is not None:
+            needed += int(np.ptp(fixed_anchors))
+        room = self.record_samples - needed
+        length = given or min(ideal, room)
+        if MIN_LENGTH <= length <= room:
+            return length
+        mend = f"Use at most {room} (shifts and delays need {needed}), or leave it out to have it chosen."
+        if room < MIN_LENGTH:
+            mend = f"Shifts and delays need {needed}: record more samples, or lower training.shift_samples."
+        raise InputError(
+            f"window.length is {max(length, MIN_LENGTH)}, but the records in {self.source} have "
+            f"{self.record_samples} samples.",
+            mend,
+        )
+
+    def _range_of_before(self, length: int, reach: int, fixed_anchors: np.ndarray | None) -> tuple[int, int]:
+        if fixed_anchors is None:
+            return 0, length - 1
+        # Shifts are taken from real samples, so a fixed window keeps clear of both ends of the record.
+        first = int(fixed_anchors.max()) + length + reach - self.record_samples
+        return first, int(fixed_anchors.min()) - reach

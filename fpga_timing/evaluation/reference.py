@@ -1,0 +1,29 @@
+"""The float model is the reference that firmware must stay close to."""
+
+import numpy as np
+
+from fpga_timing.dataset.prepare import Dataset
+from fpga_timing.evaluation.evaluate import Timer
+from fpga_timing.fixed.network import Core
+from fpga_timing.fixed.stimuli import Stimuli
+from fpga_timing.timing.resolution import channel_means, spreads
+
+
+def float_resolution_ps(data: Dataset, float_samples: np.ndarray) -> float:
+    """Return the standard deviation of one channel, from the float model's times of the validation events."""
+    std_samples, _ = spreads(data.validation.constraint.pulls(float_samples))
+    return 1e3 * std_samples * data.sample_period_ns
+
+
+def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
+    """Choose the records for the test benches: the test events first, with the float model's times."""
+    events, test, checked = data.loaded.events, data.test, data.validation
+    wanted = -(-data.config.checks.csim_waveforms // events.waveforms.shape[1])
+    others = np.setdiff1d(np.arange(len(events)), test.index)
+    counts = events.waveforms[np.concatenate([test.index, others])[:wanted]]
+    # A time has a free constant for each channel, and training with quantization moves it.
+    reference = float_times(checked.events.waveforms)
+    moved = channel_means(core.times_samples(checked.events.waveforms) - reference, checked.constraint.fired)
+    floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired[:wanted]
+    floats[: len(fired)] = np.where(fired, float_times(counts[: len(fired)]) + moved, np.nan)
+    return Stimuli(counts, floats, float_resolution_ps(data, reference))

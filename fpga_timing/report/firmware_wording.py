@@ -1,0 +1,115 @@
+"""These sentences and tables tell of the firmware: its simulations, its estimate and the vendor's reports."""
+
+from typing import Any
+
+from fpga_timing.hls.budget import EstimateSummary
+from fpga_timing.hls.csim import Csim
+from fpga_timing.report.items import Table
+from fpga_timing.report.sections import Sections
+
+COSTS = {
+    "latency_cycles": "latency, cycles",
+    "interval_cycles": "interval, cycles",
+    "lut": "LUT",
+    "ff": "FF",
+    "dsp": "DSP",
+    "bram_18k": "BRAM 18K",
+}
+_VENDOR_NAMES = {"latency_cycles": "latency_max", "interval_cycles": "ii_max"}
+
+
+def csim_line(csim: Csim) -> str:
+    if csim.mismatches is None:
+        return "C simulation (g++): the test bench gave no result."
+    return (
+        f"C simulation (g++): {csim.mismatches} mismatches on {csim.waveforms:,} waveforms; "
+        f"{csim.float_rms_ps:.3g} ps rms from float, of {csim.float_tolerance_ps:.3g} allowed."
+    )
+
+
+def rtl_lines(report: Sections) -> list[str]:
+    simulated, logic, lines = report.rtl_simulation, report.rtl_synthesis, []
+    if simulated and simulated.mismatches == 0:
+        lines.append(
+            f"Verilog core, simulated with Verilator: 0 mismatches on {simulated.waveforms:,} hits, and "
+            f"{simulated.lost_and_counted:,} more lost to back-pressure and counted; {simulated.latency_cycles} cycles "
+            "from a window's last sample to its hit. This checks our Verilog, not the RTL that Vitis would generate."
+        )
+    if logic:
+        lines.append(
+            f"Verilog core, {logic.source} for {logic.family}: {logic.lut:,} LUT, {logic.ff:,} FF, "
+            f"{logic.dsp} DSP, {logic.bram_18k} BRAM 18K; the longest path has {logic.longest_path_cells} "
+            "cells, carry chains included."
+        )
+    return lines
+
+
+def cost_table(estimate: EstimateSummary, vendor: dict[str, Any] | None = None) -> Table:
+    """Show the estimate, beside the vendor's HLS report where there is one."""
+    plan, synth, rows = estimate.plan, (vendor or {}).get("synth", {}), []
+    reported = {f"vendor: {part}": synth[part] for part in ("network", "core") if synth.get(part)}
+    for name, label in COSTS.items():
+        low, high = estimate.range[name]
+        share = f"{estimate.share_of_part[name]:.1%}" if name in estimate.share_of_part else ""
+        theirs = [_count(values.get(_VENDOR_NAMES.get(name, name))) for values in reported.values()]
+        rows.append([label, f"{getattr(estimate, name):,}", f"{low:,} to {high:,}", share, *theirs])
+    title = f"The network's {plan.backend} HLS report: {plan.part}, {plan.clock_ns:g} ns, {plan.io_type}"
+    return Table(title, ["", "estimated", "80 % range", "of the part", *reported], rows)
+
+
+def layer_table(estimate: EstimateSummary) -> Table:
+    plan, rows = estimate.plan, []
+    for (name, cost), strategy, reuse in zip(estimate.layers.items(), plan.strategies, plan.reuse_factors, strict=True):
+        rows.append([name, strategy, str(reuse), *(f"{getattr(cost, key):,}" for key in COSTS)])
+    header = ["layer", "strategy", "reuse", "latency", "interval", "LUT", "FF", "DSP", "BRAM"]
+    return Table("Estimated cost by layer", header, rows)
+
+
+def cost_lines(estimate: EstimateSummary) -> list[str]:
+    lut = estimate.after_synthesis["lut"]
+    lines = [
+        f"Estimated: {estimate.latency_ns:,.0f} ns through the network, {estimate.events_per_second:,.0f} events/s, "
+        f"and {lut['low']:,} to {lut['high']:,} LUT after logic synthesis."
+    ]
+    if estimate.front_end_cycles:
+        lines.append(f"The AXI front end, not counted above, first takes {estimate.front_end_cycles:,} cycles.")
+    if estimate.outside:
+        lines.append("The design lies outside what the estimator was checked on; `fpga-timing estimate` says where.")
+    return lines + estimate.notes
+
+
+def _count(value: float | None) -> str:
+    return "?" if value is None else f"{value:,}"
+
+
+def _logic_line(logic: dict[str, Any]) -> str:
+    line = "Vendor logic synthesis: " + ", ".join(f"{_count(logic[key])} {key.upper()}" for key in ("lut", "ff", "dsp"))
+    if "bram_36k_tiles" in logic:
+        line += f", {_count(logic['bram_36k_tiles'])} BRAM of 36K"
+    if logic.get("wns_ns") is not None:
+        line += f"; worst slack {logic['wns_ns']} ns"
+    return f"{line}."
+
+
+def vendor_lines(vendor: dict[str, Any] | None) -> list[str]:
+    if not vendor:
+        return []
+    synth, lines = vendor.get("synth", {}), []
+    if csim := vendor.get("csim"):
+        lines.append(f"Vendor C simulation: {'passed' if csim['passed'] else 'failed'}.")
+    if top := synth.get("core") or synth.get("network"):
+        lines.append(f"Vendor HLS {top['version']} for {top['part']}: clock period {top['clock_estimated_ns']} ns.")
+    if cosim := vendor.get("cosim"):
+        cycles = f"latency {_count(cosim['latency_max'])} and interval {_count(cosim['ii_max'])} cycles"
+        lines.append(f"Vendor co-simulation: {cosim['status']}, {cycles}.")
+    for step in ("vsynth", "export"):
+        if vendor.get(step, {}).get("lut") is not None:
+            lines.append(_logic_line(vendor[step]))
+    if archive := vendor.get("export", {}).get("ip"):
+        lines.append(f"The IP core is hls/{archive}")
+    if unsure := [step for step, values in vendor.items() if step != "stale" and not values["confirmed"]]:
+        steps = ", ".join(unsure)
+        lines.append(f"That the {steps} results are of this design cannot be confirmed: only their date fits.")
+    if "stale" in vendor:
+        lines.append(f"Vendor results of an older design are not shown: {', '.join(vendor['stale'])}.")
+    return lines

@@ -1,0 +1,20 @@
+"""The plots are drawn from this material, which can be held without Matplotlib."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpga_timing.evaluation.evaluate import Evaluation
+from fpga_timing.fixed.network import Core
+from fpga_timing.report.sections import Report
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    report: Report
+    evaluation: Evaluation
+    arrays: dict[str, np.ndarray]
+    """These are the arrays of times.npz, each with one row for each test event."""
+    core: Core
+    records: np.ndarray
+    """Some test records are shown, which are events x channels x samples."""

@@ -1,0 +1,111 @@
+"""A dataset gives a float model, and that a quantized one. Nothing here sees test events."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpga_timing.console import progress
+from fpga_timing.dataset.prepare import Dataset
+from fpga_timing.errors import CheckFailed
+from fpga_timing.timing.calibration import Calibration, calibrate
+from fpga_timing.training import models, quantize
+from fpga_timing.training.loop import Trainer, absorb_input_gain
+from fpga_timing.training.records import Formats, History
+from fpga_timing.training.tensorflow import keras
+
+Watch = Callable[[History], None]
+_CALIBRATION_WAVEFORMS = (1000, 4000)
+_CALIBRATION_SAMPLES = 1 << 20
+_WAKING_WAVEFORMS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """A Keras model and its calibration are the paper's f* = (f - b*)/k*."""
+
+    data: Dataset
+    model: Any
+    calibration: Calibration
+    quantized: bool
+
+    def times(self, counts: np.ndarray) -> np.ndarray:
+        """Return the times of events x channels x samples `counts`, in samples from each record's start."""
+        windows, anchors = self.data.front_end.windows(counts)
+        f = _outputs(self.data, self.model, windows, self.quantized)
+        return anchors + (f - self.calibration.b) / self.calibration.k
+
+
+def _outputs(data: Dataset, model: Any, windows: np.ndarray, quantized: bool) -> np.ndarray:
+    return data.recipe.output_scale * models.outputs(model, data.front_end.real_inputs(windows, rounded=quantized))
+
+
+def shifted_windows(data: Dataset, delays: np.ndarray) -> np.ndarray:
+    """Return the calibration set at each delay, as waveforms x delays x window length."""
+    examples = data.examples(data.train)
+    waveforms = np.clip(_CALIBRATION_SAMPLES // data.front_end.length, *_CALIBRATION_WAVEFORMS)
+    rng = np.random.default_rng(data.config.seed)
+    some = rng.permutation(examples.constraint.fired.sum())[:waveforms]
+    return np.stack([examples.windows(delay)[some] for delay in delays], axis=1)
+
+
+def require_linear(calibration: Calibration) -> None:
+    if calibration.fault:
+        raise CheckFailed(
+            f"{calibration.fault}.",
+            "Check that the channels saw the same particle and that constraint.positions is right. "
+            "Then try more training.steps, a greater training.shift_samples, or more bits.",
+        )
+
+
+def _fit(data: Dataset, model: Any, tuning: bool, checkpoint: Path | None, watch: Watch | None) -> History:
+    trainer = Trainer(model, data.recipe, data.examples(data.train), data.examples(data.validation), tuning)
+    if watch:
+        return trainer.run(checkpoint, watch)
+    with progress("quantized steps" if tuning else "float steps", trainer.steps) as advance:
+        return trainer.run(checkpoint, lambda done: advance(done.step[-1], f"loss {done.validation_loss[-1]:.3g}"))
+
+
+def _new_model(data: Dataset) -> Any:
+    keras.utils.set_random_seed(data.config.seed)
+    model = models.build(data.architecture.layers, data.front_end.length)
+    if data.architecture.first_weights:
+        model.set_weights(data.architecture.first_weights)
+    if not data.recipe.paper:
+        delays = np.array([-1, 0, 1]) * data.recipe.shift_samples
+        inputs = data.front_end.real_inputs(shifted_windows(data, delays)[:_WAKING_WAVEFORMS])
+        models.wake(model, inputs.reshape(-1, inputs.shape[-1]))
+    return model
+
+
+def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = None) -> tuple[Calibrated, History]:
+    """Train and calibrate the float model. A `checkpoint` file lets it go on after a kill."""
+    model = _new_model(data)
+    history = _fit(data, model, False, checkpoint, watch)
+    absorb_input_gain(model, data.recipe)
+    return _calibrated(data, model), history
+
+
+def restored(data: Dataset, weights: list[np.ndarray]) -> Calibrated:
+    """Return what `train` gave, from its model's weights."""
+    model = models.build(data.architecture.layers, data.front_end.length)
+    model.set_weights(weights)
+    return _calibrated(data, model)
+
+
+def _calibrated(data: Dataset, model: Any) -> Calibrated:
+    delays = data.recipe.calibration_delays
+    outputs = _outputs(data, model, shifted_windows(data, delays), quantized=False)
+    return Calibrated(data, model, calibrate(outputs, delays), quantized=False)
+
+
+def train_quantized(
+    trained: Calibrated, checkpoint: Path | None = None, watch: Watch | None = None
+) -> tuple[Any, Formats, History]:
+    """Make the float model's QKeras copy, and train that on."""
+    require_linear(trained.calibration)
+    formats = quantize.choose_formats(trained.data, trained.model)
+    model = quantize.quantized_copy(trained.data, trained.model, formats)
+    return model, formats, _fit(trained.data, model, True, checkpoint, watch)

@@ -1,0 +1,46 @@
+"""Training leaves these facts beside its weights. They can be read without TensorFlow."""
+
+from dataclasses import dataclass, field
+
+from fpga_timing.fixed.format import Format
+
+
+@dataclass
+class History:
+    """Each list has one entry for each round of steps. Losses are in samples²."""
+
+    step: list[int] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    train_loss: list[float] = field(default_factory=list)
+    validation_loss: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class LayerFormats:
+    weights: Format
+    bias: Format
+    output: Format | None
+    """None leaves the sums as they are."""
+
+
+@dataclass(frozen=True)
+class Formats:
+    input: Format
+    layers: dict[str, LayerFormats]
+
+
+@dataclass(frozen=True)
+class CalibrationLines:
+    """The uncalibrated `outputs`, in samples, are those of some waveforms x `delays`."""
+
+    delays: list[float]
+    outputs: list[list[float]]
+
+
+@dataclass(frozen=True)
+class FoldSummary:
+    error_ps: float
+    """The folded layer differs by this rms from the calibration done in floating point."""
+    share_of_resolution: float
+    weight_bits: int
+    tick_ps: float

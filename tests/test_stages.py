@@ -1,0 +1,181 @@
+"""Which stages a run repeats, and what it says of those that it did not."""
+
+import json
+import re
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from helpers import cli, config_of, report_of, save_events, simulated
+
+import fpga_timing
+from fpga_timing.config import Config
+from fpga_timing.config_file import overridden
+from fpga_timing.dataset.load import load_events
+from fpga_timing.pipeline import run as pipeline
+from fpga_timing.pipeline import stages
+from fpga_timing.pipeline.folder import RunFolder
+from fpga_timing.pipeline.job import Outcome
+
+CSIM = {"hls", "csim"}
+VERILOG = {"verilog", "verilator", "yosys"}
+STIMULI = {"stimuli", *CSIM, *VERILOG}
+FREEZE = {"freeze", "evaluate", *STIMULI}
+QUANTIZE = {"quantize", *FREEZE}
+TRAIN = {"train", "study", *QUANTIZE}
+ALL = {"data", "baselines", *TRAIN}
+
+
+def changes(section, repeated, **values):
+    return [(f"{section}.{key}", value, repeated) for key, value in values.items()]
+
+
+SIMULATED = {
+    "simulation": {"events": 200, "photons": 50, "channels": 3},
+    "model": {"type": "fc", "dense": [4]},
+    "rtl": {"enabled": True},
+    "study": {"low_pass_ghz": [0.1]},
+}
+CHANGES = [
+    ("seed", 1, ALL),
+    *changes("data", ALL, test_fraction=0.3, validation_fraction=0.2),
+    *changes("simulation", ALL, preset="white-noise", seed=1, events=201, channels=4, samples=97, arrival_ns=41),
+    *changes("simulation", ALL, sample_period_ns=0.9, arrival_spread_ns=7, clock_locked=True, step_ns=0.1),
+    *changes("simulation", ALL, step_spread_ns=0.1, drift_ps=9, fired_share=0.9, rise_ns=2, decay_ns=11, photons=60),
+    *changes("simulation", ALL, amplitude_counts=999, amplitude_spread=0.1, gain_spread=0.2, emission_ns=0.3),
+    *changes("simulation", ALL, transit_ps=50, noise_counts=9, noise_bandwidth_ghz=0.2, jitter_ps=9, polarity=-1),
+    *changes("simulation", ALL, baseline_counts=300, adc_bits=11),
+    *changes("constraint", ALL, positions=[0, 1, 2]),
+    *changes("adc", ALL, range_counts=[0, 9000], baseline_counts=190, baseline_samples=8, baseline_tracking=False),
+    *changes("adc", ALL, threshold_counts=99, clip_counts=4000),
+    *changes("adc", set(), polarity=1),  # as it was found; the other sign leaves no pulses
+    *changes("window", ALL, length=33, before=5, anchor=39, delays=[0, 1, 0], earliest=1, mode="fixed"),
+    *changes("cuts", ALL, clipped=True, pile_up=True, outliers=True, outlier_sigmas=5),
+    *changes("training", ALL, recipe="paper", shift_samples=0.4, origin_samples=1),
+    *changes("training", TRAIN, steps=9, batch=9, learning_rate=0.1),
+    *changes("model", TRAIN, type="cnn", filters=[2], kernel=3, stride=1, units=[2], dense=[5]),
+    *changes("quantization", QUANTIZE, input_bits=7, weight_bits=5, activation_bits=9, sparsity=0.1, steps=9),
+    *changes("quantization", FREEZE, fold_bits=9),
+    *changes("checks", STIMULI, csim_waveforms=9),
+    *changes("checks", CSIM, float_tolerance_ps=9),
+    *changes("hls", CSIM, backend="Vivado", part="xc7z020", clock_ns=4, top="network", max_latency_ns=999),
+    *changes("hls", CSIM, min_rate_hz=9, max_share=0.5, capacity={"lut": 9}, io_type="io_stream", reuse_factor=2),
+    *changes("hls", CSIM, strategy="Latency"),
+    *changes("rtl", VERILOG, samples_per_clock=2, channel=1, adders_per_stage=3),
+    *changes("rtl", {"verilator"}, hits=9),
+    *changes("rtl", {"yosys"}, family="xc7"),
+    *changes("rtl", set(), enabled=False),
+    *changes("study", {"study"}, low_pass_ghz=[0.2]),
+    *changes("sweep", set(), trials=2, minutes=1, tolerance=0.5, workers=1, scheduler="elsewhere"),
+]
+# The keys for reading files count by the events that they give.
+FILE_CHANGES = [
+    *changes("data", ALL, path="other.npz", sample_period_ns=2, channels=[1, 0], volts_per_count=0.1, max_events=200),
+    *changes("data", ALL, key="reversed"),
+    *changes("data", set(), path="same.npz", axes=["events", "channels", "samples"], record_samples=900),
+    *changes("data", set(), files_are="events", cell_widths=False),
+    *changes("model", TRAIN, preset="paper-ecal-fc"),
+]
+TESTED_WITH_OWN_MODELS = {"model.file"}
+
+
+@pytest.fixture
+def repeated(monkeypatch, tmp_path):
+    """Runs a config with stand-ins for the stages' functions, and gives the names of those that were called."""
+    called = []
+    for name, stage in stages.STAGES.items():
+        stand_in = replace(stage, function=lambda job, name=name: called.append(name) or Outcome())
+        monkeypatch.setitem(stages.STAGES, name, stand_in)
+    monkeypatch.setattr("fpga_timing.rtl.limits.check", lambda *arguments: None)
+
+    def run(config):
+        called.clear()
+        with RunFolder.open(tmp_path / "run", create=True) as folder:
+            inputs = pipeline.checked_inputs(config, load_events(config), pipeline.own_model(config))
+            pipeline.run_stages(folder, inputs)
+        return set(called)
+
+    return run
+
+
+def test_no_key_is_left_out_of_these_tests():
+    assert {key for key, *_ in CHANGES + FILE_CHANGES} | TESTED_WITH_OWN_MODELS == set(Config().flat())
+
+
+def test_each_key_repeats_the_stages_that_depend_on_it(repeated, tmp_path):
+    assert repeated(config_of(**SIMULATED)) == ALL
+    done = shutil.move(tmp_path / "run", tmp_path / "done")
+    for key, value, expected in CHANGES:
+        shutil.copytree(done, tmp_path / "run")
+        more = ["simulation.baseline_counts=3900"] if key == "simulation.polarity" else []
+        assert repeated(overridden(SIMULATED, [f"{key}={json.dumps(value)}", *more], "")) == expected, key
+        shutil.rmtree(tmp_path / "run")
+
+
+@pytest.mark.filterwarnings("ignore::fpga_timing.errors.DataWarning")
+def test_keys_for_reading_files_repeat_stages_if_they_give_other_events(repeated, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    events = simulated(events=220, samples=900, arrival_ns=400, photons=None)
+    for name in ("events.npz", "same.npz"):
+        save_events(name, events, reversed=events.waveforms[::-1])
+    save_events("other.npz", events[::-1])
+    content = SIMULATED | {"data": {"path": "events.npz", "key": "waveforms"}, "window": {"length": 30}}
+    for key, value, expected in FILE_CHANGES:
+        repeated(config_of(**content))
+        assert repeated(overridden(content, [f"{key}={json.dumps(value)}"], "")) == expected, key
+
+
+def test_an_own_model_counts_by_its_content(repeated, tmp_path):
+    import keras
+
+    def saved(name, seed):
+        keras.utils.set_random_seed(seed)
+        keras.Sequential([keras.Input((16,)), keras.layers.Dense(1)]).save(tmp_path / name)
+        return config_of(**SIMULATED | {"model": {"file": tmp_path / name}})
+
+    assert repeated(saved("a.keras", 0)) == ALL
+    assert repeated(saved("b.keras", 0)) == set()
+    assert repeated(saved("b.keras", 1)) == TRAIN
+
+
+def stages_run(config, out, *overrides):
+    result = cli("run", config, "--out", out, *(f"--set={override}" for override in overrides))
+    assert result.status == 0, result.text
+    return re.findall(r"^(\w+) \.\.\.$", result.err, re.MULTILINE)
+
+
+def test_a_runs_own_config_repeats_nothing(project):
+    assert stages_run(project / "run/resolved.yaml", project / "run") == []
+
+
+def test_a_report_names_the_versions_that_made_each_stage(project, monkeypatch):
+    before = report_of(project / "run")["versions"]
+    monkeypatch.setattr(stages, "version", lambda package: "99")
+    assert stages_run(project / "run.yaml", project / "run", "hls.clock_ns=4") == ["hls", "csim"]
+    report = report_of(project / "run")
+    assert report["versions"] == before | {"hls4ml": "99"}
+    assert report["stage_versions"]["train"]["numpy"] == before["numpy"]
+    assert report["stage_versions"]["csim"]["numpy"] == "99"
+    assert "numpy 99 (hls, csim)" in (project / "run/report.html").read_text()
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    """A run that was made with format 1, less its HLS project and its pictures."""
+    return shutil.copytree(Path(__file__).parent / "support/format-1-run", tmp_path / "run")
+
+
+def test_a_run_of_format_1_keeps_its_figures_and_repeats_nothing(format_1, repeated):
+    old = report_of(format_1)
+    cli("report", format_1)
+    new = report_of(format_1)
+    assert all(new[key] == old[key] for key in old.keys() - {"passed", "checks", "vendor"})
+    assert repeated(RunFolder(format_1).config) == CSIM
+    assert fpga_timing.load(format_1).multiplications == old["network"]["multiplications"]
+
+
+def test_a_run_of_format_1_whose_config_was_edited_is_not_trusted(format_1, repeated):
+    config = format_1 / "resolved.yaml"
+    config.write_text(config.read_text().replace("weight_bits: 8", "weight_bits: 7"))
+    assert repeated(RunFolder(format_1).config) == QUANTIZE - VERILOG
