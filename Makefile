@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint pins
+.PHONY: install demo test test-firmware lint pins
 
 install: $(VENV)/installed
 
@@ -15,7 +15,11 @@ demo: install
 	$(BIN)/fpga-timing run configs/quickstart.yaml
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests
+
+# These compile and simulate many designs, and take as long again.
+test-firmware: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile firmware_tests
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Running the product as a user does, for the benchmarks."""
+"""The benchmarks run the product through these, as a user does."""
 
 import json
 import os
@@ -19,20 +19,22 @@ def recorded(name):
 
 
 def least_config(name):
-    """The least config of a data set, as a file."""
+    """Return the least config of a data set, as a file."""
     content = {
         "white-noise": {"simulation": {"preset": "white-noise"}},
         "white-noise-locked": {"simulation": {"preset": "white-noise", "clock_locked": True}},
+        "quickstart": {"simulation": {"preset": "sipm"}},
+        # 95 % of these heights lie within 20 to 1, and the ADC is wide enough not to clip them.
+        "wide-heights": {"simulation": {"preset": "white-noise", "amplitude_spread": 0.76, "adc_bits": 16}},
         "drs4-bar": {"data": {"path": str(recorded(name))}, "constraint": {"positions": [-1, 1, 0]}},
-        "cosmo-sipm": {"data": {"path": str(recorded(name))}},
-    }[name]
+    }.get(name, {"data": {"path": str(recorded(name))}})
     RUNS.mkdir(parents=True, exist_ok=True)
     (RUNS / f"{name}.yaml").write_text(yaml.safe_dump(content))
     return RUNS / f"{name}.yaml"
 
 
 def run(config, name, *overrides):
-    """The report of a run. One that fails a check is reported as such; any other failure stops the benchmark."""
+    """Return the report of a run. One that fails a check is reported as such; any other failure stops the benchmark."""
     command = [
         *COMMAND,
         "run",

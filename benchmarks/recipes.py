@@ -24,7 +24,7 @@ SHARE_OF_STEPS = 15
 
 def train(name, *overrides):
     """Seconds in steps, seconds in all (with compilation and calibration), std and robust."""
-    config = read_config(least_config(name), overrides)
+    config = read_config(least_config(name), ["model.type=cnn", *overrides])
     data = prepare(config, load_events(config))
     started = time.monotonic()
     trained, history = learn.train(data, watch=lambda history: None)

@@ -1,4 +1,4 @@
-"""The fixed-point core against the tuned CFD and the Cramér-Rao bound: least configs, three seeds.
+"""The default core is compared here with the paper-style CNN and the tuned CFD: least configs, three seeds.
 
 python benchmarks/resolution.py [DATA SET ...]
 """
@@ -9,10 +9,12 @@ import numpy as np
 from common import RUNS, header, least_config, recorded, row, run
 
 BAR_NS_PER_CM = 0.136
+SEEDS = range(3)
+DATA_SETS = sys.argv[1:] or ["white-noise", "quickstart", "drs4-bar", "cosmo-sipm", "lgad-testbeam"]
 
 
 def bar_scale(folder):
-    """The slope of the median t1 - t0 against the counter's position, over the known one."""
+    """Return the slope of the median t1 - t0 against the counter's position, over the known one."""
     times = np.load(folder / "times.npz")
     positions = np.load(recorded("drs4-bar"))["position_cm"][times["event"]]
     differences = times["fixed_ns"][:, 1] - times["fixed_ns"][:, 0]
@@ -20,28 +22,36 @@ def bar_scale(folder):
     return -np.polyfit(places, [np.median(differences[positions == place]) for place in places], 1)[0] / BAR_NS_PER_CM
 
 
+def score_ps(report):
+    return np.sqrt(report["resolution"]["fixed"]["std_ps"] * report["resolution"]["fixed"]["robust_ps"])
+
+
 def figures(name, seed):
     report = run(least_config(name), f"{name}-{seed}", f"seed={seed}")
-    resolution = report["resolution"]
-    found = {
-        f"{method} {kind}, ps": resolution[method][f"{kind}_ps"]
-        for method in ("fixed", "cfd", "led", "cfd_50")
-        for kind in ("std", "robust")
-    }
-    found |= {f"fixed / cfd, {kind}": report["fixed_over"]["cfd"][kind] for kind in ("std", "robust")}
-    found["fixed / float, std"] = report["fixed_over"]["float"]["std"]
+    cnn = run(least_config(name), f"{name}-cnn-{seed}", f"seed={seed}", "model.type=cnn")
+    found = {}
+    for label, own, method in (("core", report, "fixed"), ("CNN", cnn, "fixed"), ("CFD", report, "cfd")):
+        found |= {f"{label} {kind}, ps": own["resolution"][method][f"{kind}_ps"] for kind in ("std", "robust")}
+    for label, own in (("core", report), ("CNN", cnn)):
+        found[f"{label} √(std x robust), ps"] = score_ps(own)
+        found[f"{label} multiplications"] = own["network"]["multiplications"]
+        found |= {f"{label} {key}": own["estimate"][key] for key in ("lut", "dsp", "latency_ns")}
+    found["core / float, std"] = report["fixed_over"]["float"]["std"]
     if bound := report.get("cramer_rao_ps"):
-        found["bound, ps"] = bound
-        found["fixed / bound"] = resolution["fixed"]["std_ps"] / bound
-        found["fixed to true time / bound"] = report["truth"]["fixed"]["std_ps"] / bound
+        found["core to true time / bound"] = report["truth"]["fixed"]["std_ps"] / bound
     if name == "drs4-bar":
         found["time scale / 0.136 ns/cm"] = bar_scale(RUNS / f"{name}-{seed}")
     return found | {"passed": float(report["passed"]), "csim mismatches": report["csim"]["mismatches"]}
 
 
-for data_set in sys.argv[1:] or ["white-noise", "white-noise-locked", "drs4-bar", "cosmo-sipm"]:
-    seeds = [figures(data_set, seed) for seed in range(3)]
-    header(data_set, "median", "seed 0", "seed 1", "seed 2")
-    for figure in seeds[0]:
-        values = [seed[figure] for seed in seeds]
-        row(figure, *(f"{value:.4g}" for value in (np.median(values), *values)))
+ratios = {}
+for data_set in DATA_SETS:
+    seeds = [figures(data_set, seed) for seed in SEEDS]
+    medians = {figure: np.median([seed[figure] for seed in seeds]) for figure in seeds[0]}
+    header(data_set, "median", *(f"seed {seed}" for seed in SEEDS))
+    for figure, median in medians.items():
+        row(figure, *(f"{value:.5g}" for value in (median, *(seed[figure] for seed in seeds))))
+    ratios[data_set] = medians["core √(std x robust), ps"] / medians["CNN √(std x robust), ps"]
+
+header("core over CNN", *ratios, "geometric mean")
+row("√(std x robust)", *(f"{ratio:.3f}" for ratio in (*ratios.values(), np.exp(np.mean(np.log([*ratios.values()]))))))

@@ -1,4 +1,4 @@
-"""A sweep on the recorded bar, and its chosen core against the default CNN on test events.
+"""A sweep on the recorded bar, and its chosen core against the default on test events.
 
 python benchmarks/sweep.py
 """
@@ -23,6 +23,6 @@ for point in sorted(summary["points"], key=lambda point: point["multiplications"
 
 header("on test events", "std, ps", "robust, ps", "multiplications", "csim mismatches")
 chosen = json.loads((folder / "chosen/report.json").read_text())
-for label, report in (("chosen", chosen), ("default CNN", run(least_config("drs4-bar"), "drs4-bar-0", "seed=0"))):
+for label, report in (("chosen", chosen), ("default", run(least_config("drs4-bar"), "drs4-bar-0", "seed=0"))):
     csim = f"{report['csim']['mismatches']} of {report['csim']['waveforms']}"
     row(label, *spreads(report["resolution"]["fixed"]), f"{report['network']['multiplications']:,}", csim)

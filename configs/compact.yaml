@@ -1,27 +1,28 @@
-# A core small enough to unroll: self-triggering Verilog with no DSP, on simulated white-noise pairs.
-# Its frozen network is in hls_projects/compact-reference/.
+# A core small enough to unroll: self-triggering Verilog, on simulated white-noise pairs.
+# Its frozen network is in hls_projects/compact-normalized/.
 simulation:
   preset: white-noise
 
 window:
   mode: triggered
-  length: 14
-  before: 3
+  bins: [2, 1, 1, 1, 1, 2, 4, 4]   # each costs a DSP
+  before: 4
 
 model:
-  type: fc
-  dense: [16, 12, 8]
+  type: normalized
+  dense: [6]
 
 training:
-  steps: 80000
+  steps: 40000
   # The trigger finds the sample, so the network need only learn the time within it.
   # Keep this well above the resolution in samples, or k falls (Proposition 1).
-  shift_samples: 0.3
+  shift_samples: 0.2
 
 quantization:
-  weight_bits: 6
-  activation_bits: 10
-  sparsity: 0.67
+  input_bits: 9
+  weight_bits: 5
+  activation_bits: 9
+  sparsity: 0.3
 
 hls:
   io_type: io_parallel

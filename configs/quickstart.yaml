@@ -1,4 +1,4 @@
-# Two simulated SiPMs that see the same flash. About two minutes on two cores.
+# Two simulated SiPMs that see the same flash. A minute or two on two cores.
 #
 # For your own data, replace `simulation` by
 #   data:
@@ -8,8 +8,7 @@ simulation:
   preset: sipm
   events: 10000
 
-model:
-  type: cnn   # fc | cnn | lstm
+# With no `model` section, a small network is sized to the data.
 
 hls:
   backend: Vitis

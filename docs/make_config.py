@@ -1,5 +1,6 @@
 """Writes config.md from the config's own classes: python docs/make_config.py"""
 
+import inspect
 import json
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def page():
     parts = [INTRODUCTION.rstrip(), table(Config)]
     for name, field in Config.model_fields.items():
         if isinstance(field.default, Section):
-            parts += [f"## `{name}`", field.default.__doc__, table(type(field.default))]
+            parts += [f"## `{name}`", inspect.getdoc(field.default), table(type(field.default))]
     return "\n\n".join(parts) + "\n"
 
 

@@ -5,7 +5,7 @@ import subprocess
 from dataclasses import replace
 
 import pytest
-from helpers import cli, front_end, frozen_run, random_core, report_of
+from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, report_of, with_pile_up
 
 from fpga_timing.fixed import storage
 from fpga_timing.fixed.format import Format
@@ -29,6 +29,7 @@ def test_a_trained_cnn_is_bit_exact(backend, io_type, strategy, finished, tmp_pa
     assert all(layer.bias.any() for layer in core.layers)
     kind = {"triggered": backend == "Vitis", "baseline_samples": 16 * (strategy == "Resource")}
     core = replace(core, front_end=replace(core.front_end, channels=front_end().channels, **kind))
+    core = replace(core, front_end=with_pile_up(core.front_end))
     built(tmp_path, core, backend=backend, io_type=io_type, strategy=strategy, reuse_factor=4)
 
 
@@ -53,6 +54,19 @@ def test_random_networks_that_saturate_are_bit_exact(kind, backend, io_type, str
     )
 
 
+@pytest.mark.parametrize(
+    ("front", "hls"),
+    [
+        ({}, {"io_type": "io_parallel"}),
+        ({"triggered": False, "baseline_samples": 8, "least_exponent": 2, "bits": 13}, {"io_type": "io_stream"}),
+        ({"bins": (1, 32, 16), "adc": Format(24, 0), "least_exponent": 13, "bits": 6}, {"backend": "Vivado"}),
+        ({}, {"top": "network"}),
+    ],
+)
+def test_normalized_networks_are_bit_exact(front, hls, tmp_path):
+    built(tmp_path, random_core("fc", normalized_front_end(**front)), **hls)
+
+
 def test_the_widest_formats_are_bit_exact(tmp_path):
     front = front_end(adc=Format(20, 0), input=Format(21, 10), dropped_bits=0)
     built(tmp_path, random_core("fc", front, weight_bits=24, bits=24), io_type="io_parallel", strategy="Latency")
@@ -60,7 +74,7 @@ def test_the_widest_formats_are_bit_exact(tmp_path):
 
 @pytest.fixture(scope="module")
 def pristine(tmp_path_factory):
-    return built(tmp_path_factory.mktemp("run"), random_core("fc"))
+    return built(tmp_path_factory.mktemp("run"), random_core("fc", normalized_front_end()))
 
 
 def first_number_plus(amount):
@@ -80,8 +94,10 @@ def first_number_plus(amount):
         (
             "tb_data/expected.dat",
             lambda text: re.sub(r"\d+", lambda n: str(int(n[0]) + 1), text, count=1),
-            "1 of 105",
+            "1 of 123",
         ),
+        ("firmware/myproject_axi.cpp", lambda text: text.replace("mean > peak", "mean < peak"), "outputs differ"),
+        ("firmware/myproject_axi.cpp", lambda text: text.replace("seen.rise = n", ";"), "outputs differ"),
         ("tb_data/float.dat", lambda text: text.replace("\n1 ", "\n1 1", 1), "differ from the float model"),
         ("tb_data/inputs.dat", lambda text: "", "0 readable test vectors"),
     ],

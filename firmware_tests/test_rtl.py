@@ -3,7 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import cli, front_end, frozen_run, random_core, records, report_of
+from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, records, report_of, with_pile_up
 
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.front_end import Channel
@@ -24,20 +24,22 @@ def simulated(folder, core, **rtl):
 @pytest.mark.parametrize(
     ("kind", "front", "rtl"),
     [
-        ("cnn", SHORT | {"baseline_samples": 8}, {"samples_per_clock": 8, "channel": 1}),
-        ("fc", {"adc": Format(13, 0), "dropped_bits": 0}, {"samples_per_clock": 4, "adders_per_stage": 4}),
-        ("fc", {"length": 4, "before": 0, "baseline_samples": 32}, {"samples_per_clock": 2, "channel": 1}),
+        ("cnn", with_pile_up(front_end(**SHORT, baseline_samples=8), lag=11), {"samples_per_clock": 8, "channel": 1}),
+        ("fc", front_end(adc=Format(13, 0), dropped_bits=0), {"samples_per_clock": 4, "adders_per_stage": 4}),
+        ("fc", front_end(length=4, before=0, baseline_samples=32), {"samples_per_clock": 2, "channel": 1}),
+        ("fc", normalized_front_end(), {"samples_per_clock": 4, "channel": 1}),
+        ("fc", normalized_front_end((1, 1, 8, 2, 4), least_exponent=2, bits=6), {"samples_per_clock": 1}),
     ],
 )
 def test_every_hit_equals_the_model(kind, front, rtl, tmp_path):
-    result = simulated(tmp_path, random_core(kind, front_end(**front), weight_bits=4), **rtl)
+    result = simulated(tmp_path, random_core(kind, front, weight_bits=4), **rtl)
     assert result.failure is None and result.mismatches == 0
     assert result.waveforms >= 8000 and result.lost_and_counted > 0 and result.streams >= 4
 
 
 @pytest.fixture(scope="module")
 def pristine(tmp_path_factory):
-    core = random_core("fc", front_end(length=5, before=2), weight_bits=3)
+    core = random_core("fc", normalized_front_end((2, 1, 1, 4), 9, before=2), weight_bits=3)
     run = frozen_run(tmp_path_factory.mktemp("a run"), core, rtl={"hits": 8000})
     result = cli("rtl", run)
     assert result.status == 0 and "not the RTL that Vitis would generate" in result.out, result.text
@@ -47,7 +49,7 @@ def pristine(tmp_path_factory):
 def test_the_report_has_measured_cycles_and_yosys_figures(pristine):
     rtl, verilog = report_of(pristine)["rtl"], (pristine / "rtl/timing_core.v").read_text()
     assert rtl["latency_cycles"] == int(re.search(r"NETWORK_CYCLES = (\d+)", verilog)[1]) + 4
-    assert 300 < rtl["lut"] < 3000 and rtl["ff"] > 200 and rtl["dsp"] == rtl["bram_18k"] == 0
+    assert 300 < rtl["lut"] < 3000 and rtl["ff"] > 200 and (rtl["dsp"], rtl["bram_18k"]) == (4, 0)
     assert 2 < rtl["longest_path_cells"] < 40 and "Yosys" in rtl["source"]
     assert resources({"LUT2": 3, "SRL16E": 1, "RAM32M16": 2, "FDRE": 5, "RAMB36E2": 1, "DSP48E2": 1, "CARRY4": 9}) == {
         "lut": 20, "ff": 5, "dsp": 1, "bram_18k": 2,
@@ -59,6 +61,9 @@ def test_the_report_has_measured_cycles_and_yosys_figures(pristine):
     [
         ("timing_core.v", "BASELINE = 200", "BASELINE = 230", r"hit 0, whose window ends at sample \d+, has"),
         ("timing_core.v", ".in_valid(hit)", ".in_valid(hit && ticks[17:8] != 77)", r"hit \d+, whose window"),
+        ("timing_normalizer.v", "&& !is_negative) begin", "&& e < 13) begin", r"hit \d+, whose window"),
+        ("timing_pile_up.v", "gained > allowed", "0", r"hit \d+, whose window"),
+        ("timing_core.v", ".STUCK_BLOCKS(20)", ".STUCK_BLOCKS(0)", r"hit \d+"),
         ("timing_queue.v", "lost <= lost + 1", "lost <= lost", "stream [13]"),
         ("timing_core.v", "reset ? 0 : {under_way, found}", "{under_way, found}", "cycle"),
     ],

@@ -24,6 +24,9 @@ Sizes = Annotated[list[Size], Field(max_length=16)]
 
 MAX_RECORD_SAMPLES = 1 << 20
 MAX_CHANNELS = 1024
+MAX_BIN_SAMPLES = 128
+USUAL_DENSE = [16, 8]
+"""A network that is still to be sized is checked as if it had these hidden layers."""
 
 
 def choices(annotation: Any) -> list[Any]:
@@ -203,6 +206,18 @@ class Window(Section):
     """Each channel is this many samples later than `anchor`."""
     earliest: Whole | None = None
     """A crossing before this sample (plus the channel's delay) is used only if none follows."""
+    bins: Annotated[list[Annotated[int, Field(ge=1, le=MAX_BIN_SAMPLES)]], Field(min_length=2)] | None = None
+    """A `normalized` model sees the means of bins of so many samples. Each is a power of two."""
+    trim: bool | None = None
+    """Sizing may drop the wide bins at both ends. By default it may, unless the window's size or place is given."""
+
+    @model_validator(mode="after")
+    def _bins_fill_it(self) -> Self:
+        if self.bins and any(samples.bit_count() != 1 for samples in self.bins):
+            raise ValueError("window.bins are not all powers of two")
+        if self.bins and self.length not in (None, sum(self.bins)):
+            raise ValueError(f"window.length is {self.length}, but window.bins add up to {sum(self.bins)}")
+        return self
 
 
 class Cuts(Section):
@@ -219,14 +234,18 @@ class Cuts(Section):
 
 
 class Model(Section):
-    """All channels share this network. Unless it is a `file`, a last dense layer with one output is added."""
+    """All channels share this network. Unless it is a `file`, a last dense layer with one output is added.
+
+    With no key here, the network is [`normalized` and sized to the data](method.md#the-default-network). The defaults
+    below apply once a key is given, or `training.recipe` is `paper`, or another key has a list with one value a layer.
+    """
 
     file: str | None = None
     """This `.keras` file, relative to the config, holds [your own model](api.md#your-own-model)."""
     preset: Literal["paper-toy-cnn", "paper-ecal-fc", "paper-ecal-cnn", "paper-ecal-lstm"] | None = None
     """These are the paper's tables B1 to B4, with their windows of 2048 and 800 samples. Other keys override it."""
-    type: Literal["fc", "cnn", "lstm"] = "cnn"
-    """The layers before the dense ones are of this kind. With `fc` there are none."""
+    type: Literal["normalized", "fc", "cnn", "lstm"] = "cnn"
+    """`normalized` is dense layers on a window that is divided by its height. The others are the paper's."""
     filters: Annotated[Sizes, Field(min_length=1)] = [8, 16, 32]
     """Each convolution of a `cnn` has this many filters."""
     kernel: Annotated[int, Field(ge=2, le=64)] = 4
@@ -235,12 +254,23 @@ class Model(Section):
     """The convolutions move by this many steps, which is at most `kernel`."""
     units: Annotated[Sizes, Field(min_length=1)] = [20, 10, 5]
     """Each layer of an `lstm` has this many units."""
-    dense: Sizes = [64, 64]
-    """Each hidden dense layer has this many units."""
+    dense: Sizes | None = [64, 64]
+    """Each hidden dense layer has this many units. For `normalized`, they are by default sized to the data."""
 
     @classmethod
     def _with_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return MODEL_PRESETS.get(str(given.get("preset")), {}) | given
+        usual: dict[str, Any] = {"dense": None} if given.get("type") == "normalized" else {}
+        return MODEL_PRESETS.get(str(given.get("preset")), usual) | given
+
+    @property
+    def is_normalized(self) -> bool:
+        return self.type == "normalized"
+
+    @model_validator(mode="after")
+    def _has_its_sizes(self) -> Self:
+        if self.dense is None and not self.is_normalized:
+            raise ValueError(f"only a normalized model is sized to the data, so give model.dense for this {self.type}")
+        return self
 
     @model_validator(mode="after")
     def _skips_no_samples(self) -> Self:
@@ -263,7 +293,8 @@ class Model(Section):
             layers += [ConvSpec(f"conv{i}", size, self.kernel, self.stride) for i, size in enumerate(self.filters, 1)]
         if self.type == "lstm":
             layers += [LstmSpec(f"lstm{i}", size) for i, size in enumerate(self.units, 1)]
-        layers += [DenseSpec(f"dense{i}", size) for i, size in enumerate(self.dense, 1)]
+        dense = USUAL_DENSE if self.dense is None else self.dense
+        layers += [DenseSpec(f"dense{i}", size) for i, size in enumerate(dense, 1)]
         return Architecture((*layers, DenseSpec(LAST_LAYER, 1, relu=False)))
 
     @property
@@ -292,7 +323,7 @@ class Quantization(Section):
     """Widths take one value, or one a layer. Integer bits follow from the observed ranges."""
 
     input_bits: Bits | None = None
-    """A window's samples have this many bits. By default, low bits are dropped while the noise spans two steps."""
+    """The network's inputs have this many bits. By default, low bits are dropped while the noise spans two steps."""
     weight_bits: OneOrEach[Bits] = 8
     """Weights have this many bits, with the sign. A list includes the last layer."""
     activation_bits: OneOrEach[Bits] = 12
@@ -389,7 +420,7 @@ class Config(Section):
     adc: Adc = Adc()
     window: Window = Window()
     cuts: Cuts = Cuts()
-    model: Model = Model()
+    model: Model = Model.model_validate({"type": "normalized"})
     training: Training = Training()
     quantization: Quantization = Quantization()
     hls: Hls = Hls()
@@ -397,6 +428,28 @@ class Config(Section):
     checks: Checks = Checks()
     study: Study = Study()
     sweep: Sweep = Sweep()
+
+    @classmethod
+    def _with_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A config with no `model` keys gets the normalized network, unless it speaks of the paper's in other ways."""
+
+        def value(section: str, key: str) -> Any:
+            return given[section].get(key) if isinstance(given.get(section), dict) else None
+
+        if given.get("model") not in (None, {}):
+            return given
+        per_layer = (("quantization", "weight_bits"), ("quantization", "activation_bits"), ("hls", "reuse_factor"))
+        has_list = any(isinstance(value(*key), list) for key in per_layer)
+        is_papers = str(value("training", "recipe")).lower() == "paper"
+        return given | {"model": {"type": "cnn" if has_list or is_papers else "normalized"}}
+
+    @model_validator(mode="after")
+    def _suits_its_model(self) -> Self:
+        if self.window.bins and not self.model.is_normalized:
+            raise ValueError("window.bins is for model.type: normalized")
+        if self.model.is_normalized and self.training.recipe == "paper":
+            raise ValueError("the paper's recipe has no normalized model; set model.type to fc, cnn or lstm")
+        return self
 
     @model_validator(mode="after")
     def _fits_its_layers(self) -> Self:
@@ -406,6 +459,10 @@ class Config(Section):
 
     def misfit(self, layers: Sequence[LayerSpec]) -> str | None:
         """Say which of the keys that take one value a layer does not fit these layers, if any."""
+        if self.model.dense is None:  # hls.reuse_factor is checked against the network that sizing gives
+            widths = (self.quantization.weight_bits, self.quantization.activation_bits)
+            has_list = any(isinstance(bits, list) for bits in widths)
+            return "a list of widths, one a layer, needs model.dense" if has_list else None
         names = [layer.name for layer in layers]
         for key, values, wanted in (
             ("quantization.weight_bits", self.quantization.weight_bits, names),

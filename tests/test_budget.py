@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import front_end, random_core
+from helpers import front_end, normalized_front_end, random_core
 
 from fpga_timing.config import Hls
 from fpga_timing.fixed.format import Format
@@ -9,6 +9,7 @@ from fpga_timing.fixed.network import Core
 from fpga_timing.hls import budget, limits
 from fpga_timing.hls.convert import _hls4ml
 from fpga_timing.hls.plan import Plan, valid_reuse_factors
+from fpga_timing.report.firmware_wording import layer_table
 
 
 def dense_core(length, width, bits=8):
@@ -46,7 +47,7 @@ def test_valid_reuse_factors_are_hls4mls(shape):
 @pytest.mark.parametrize("backend", ["Vivado", "Vitis"])
 def test_a_tighter_budget_buys_speed_with_logic(backend):
     core = dense_core(256, 64)
-    slow, fast = (budget.fit(core, Hls(backend=backend, max_latency_ns=ns)) for ns in (20_000, 400))
+    slow, fast = (budget.fit(core, Hls(backend=backend, top="network", max_latency_ns=ns)) for ns in (20_000, 400))
     assert not slow.overruns and not fast.overruns and not limits.faults(core, fast.plan)
     assert fast.latency_ns <= 400 < slow.latency_ns and fast.size > slow.size
     assert budget.fit(core, Hls(backend=backend, min_rate_hz=2e6, top="network")).events_per_second >= 2e6
@@ -68,3 +69,17 @@ def test_an_impossible_budget_says_what_must_give(wishes, message):
 def test_an_unknown_part_and_an_lstm_are_pointed_out():
     summary = budget.fit(random_core("lstm"), Hls(part="xcnew1")).summary()
     assert "not known" in summary.notes[0] and "LSTM" in " ".join(summary.outside)
+
+
+@pytest.mark.parametrize("io_type", ["io_stream", "io_parallel"])
+@pytest.mark.parametrize("core", [random_core("cnn"), random_core("fc", normalized_front_end())])
+def test_the_estimate_includes_the_front_end_and_adds_up(core, io_type):
+    whole, bare = (
+        budget.fit(core, Hls(io_type=io_type, top=top, reuse_factor=7)).summary() for top in ("axi", "network")
+    )
+    assert whole.latency_ns == 5 * whole.latency_cycles and whole.front_end.latency_cycles > core.front_end.input_count
+    assert whole.lut == whole.network.lut + whole.front_end.lut and bare.lut == bare.network.lut
+    assert whole.front_end.lut > 1000 and bool(whole.front_end.dsp) == bool(core.front_end.normalizer)
+    *parts, total = layer_table(whole).rows
+    for column in (3, 5, 6, 7, 8):
+        assert f"{sum(int(row[column].replace(',', '') or 0) for row in parts):,}" == total[column]

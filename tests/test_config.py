@@ -36,7 +36,7 @@ def test_a_config_means_the_same_however_it_was_saved(saved, tmp_path):
         ("training:\n  steps: 1:30", "training.steps is '1:30'"),
         ("training:\n  learning_rate: .nan", "training.learning_rate"),
         ("training:\n  learning_rate: 0,001", "decimal point"),
-        ("model:\n  type: gru", "should be 'fc', 'cnn' or 'lstm'"),
+        ("model:\n  type: gru", "should be 'normalized', 'fc', 'cnn' or 'lstm'"),
         ("model: cnn", "should be a section"),
         ("quantization:\n  weight_bits: [8, 8]", "one each for conv1, conv2, conv3, dense1, dense2, arrival"),
         ("quantization:\n  weight_bits: [8, 99]", "less than or equal to 24"),

@@ -57,14 +57,17 @@ def test_predict_streams_to_each_format(tmp_path, monkeypatch):
     monkeypatch.setattr("fpga_timing.waveforms.recording.CHUNK_SAMPLES", 1000)
     core, counts = random_core(), records()
     run, data = frozen_run(tmp_path / "run", core), save_events(tmp_path / "a.npz", fpga_timing.Events(counts, 1.0))
-    times, flags = core.measure(counts)
+    times, flags, heights = core.pulses(counts)
     for name in ("t.npz", "t.npz", "t.h5", "t.h5", "t.csv", "t.csv"):  # its own output may be replaced
         result = cli("predict", run, data, "-o", tmp_path / name)
         assert result.status == 0 and "out of range" in result.out
     with h5py.File(tmp_path / "t.h5") as file:
         for written in (np.load(tmp_path / "t.npz"), file):
             assert np.array_equal(written["time_ns"], times) and np.array_equal(written["flags"], flags)
-    assert np.array_equal(np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1), np.c_[np.arange(40), times, flags])
+            assert np.array_equal(written["height_counts"], heights)
+    assert np.array_equal(
+        np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1), np.c_[np.arange(40), times, flags, heights]
+    )
 
 
 def test_predict_loses_nothing_on_bad_input(tmp_path):

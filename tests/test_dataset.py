@@ -42,7 +42,7 @@ def test_a_wandering_baseline_is_taken_from_each_record():
     wander = np.random.default_rng(0).integers(0, 900, (len(EVENTS), 2, 1))
     data = dataset(EVENTS.waveforms + wander)
     assert data.config.adc.baseline_samples == 8
-    assert data.examples(data.train).heights[..., data.recipe.reach + 8].std() < 80
+    assert data.examples(data.train).windows()[:, 0].std() < 80
 
 
 def test_test_events_choose_nothing():

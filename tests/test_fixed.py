@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import front_end, random_core, records
+from helpers import front_end, normalized_front_end, random_core, records
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,6 +18,7 @@ from fpga_timing.fixed.front_end import Channel
 from fpga_timing.fixed.layers import Conv1D, Dense
 from fpga_timing.fixed.network import saturation
 
+NORMALIZER = {"bins": [20, 1], "mean_bits": 20, "least_exponent": 9, "centres": [0, 0, 0]}
 formats = st.builds(Format, st.integers(2, 32), st.integers(-4, 36), st.booleans())
 
 
@@ -33,6 +34,7 @@ def rounded(exact, fmt):
 def test_cast_rounds_half_up_and_saturates(fmt, integer, fraction_bits, bits):
     expected = rounded(value(integer, Format(30, fraction_bits)), fmt)
     assert fmt.cast(np.array([integer]), fraction_bits)[0] == expected
+    assert fmt.cast(np.array([integer], np.int32), fraction_bits)[0] == expected
     assert fmt.cast(as_exact(np.array([integer]), bits), fraction_bits)[0] == expected
 
 
@@ -134,14 +136,14 @@ def test_saturation_is_counted_by_layer():
     assert saturation(loud, np.full((4, 21), 500))["conv0"] == pytest.approx(1 / 3)
 
 
-@pytest.mark.parametrize("kind", ["fc", "cnn", "lstm"])
+@pytest.mark.parametrize("kind", ["fc", "cnn", "lstm", "normalized"])
 def test_a_stored_network_is_the_same_network(kind, tmp_path):
-    core = random_core(kind)
+    core = random_core("fc", normalized_front_end()) if kind == "normalized" else random_core(kind)
     storage.save(core, tmp_path / "network.npz")
     again = fpga_timing.load(tmp_path)
     storage.save(again, tmp_path / "again.npz")
     assert (tmp_path / "again.npz").read_bytes() == (tmp_path / "network.npz").read_bytes()
-    assert np.array_equal(again.predict(records()), core.predict(records()))
+    assert np.array_equal(again.pulses(records()), core.pulses(records())) and again.front_end == core.front_end
 
 
 @pytest.mark.parametrize(
@@ -152,6 +154,13 @@ def test_a_stored_network_is_the_same_network(kind, tmp_path):
         (lambda header: header["front_end"]["channels"][0].update(anchor="0}; evil"), "not made of integers"),
         (lambda header: header["layers"][1]["weight_format"].update(bits=2), "outside their format"),
         (lambda header: header["layers"].pop(1), "does not fit"),
+        (
+            lambda header: header["front_end"].update(rise_test={"lag": "1; evil", "settle": 1, "share_bits": 1}),
+            "lag is",
+        ),
+        (lambda header: header["front_end"].update(stuck_blocks=2), "within a record"),
+        (lambda header: header["front_end"].update(normalizer=NORMALIZER | {"centres": [0, 0, "evil"]}), "centres is"),
+        (lambda header: header["front_end"].update(normalizer=NORMALIZER), "does not fit its window"),
     ],
 )
 def test_a_wrong_network_file_is_refused(change, message, tmp_path):

@@ -49,11 +49,18 @@ def test_a_wheel_would_hold_every_template():
     assert {file for file in ROOT.glob("fpga_timing/**/*.*") if file.suffix != ".pyc"} == packed
 
 
-def test_the_reference_design_of_format_1_gives_the_same_integers():
-    run = RunFolder(ROOT / "hls_projects/compact-reference")
+@pytest.mark.parametrize(
+    ("name", "sha256"), [("compact-reference", "d21203151567e8ae"), ("compact-normalized", "a2fd7b33f5f7e1df")]
+)
+def test_the_reference_designs_of_formats_1_and_2_give_the_same_integers(name, sha256):
+    run = RunFolder(ROOT / "hls_projects" / name)
     run.check(create=False)
-    shipped = read_config(ROOT / "configs/compact.yaml")
-    assert (run.config.model, run.config.rtl, run.config.simulation) == (shipped.model, shipped.rtl, shipped.simulation)
     ticks, flags = run.core.hits(run.stimuli.counts)
-    assert hashlib.sha256(ticks.astype("<i8").tobytes() + flags.tobytes()).hexdigest()[:16] == "d21203151567e8ae"
+    assert hashlib.sha256(ticks.astype("<i8").tobytes() + flags.tobytes()).hexdigest()[:16] == sha256
     assert 1e3 * np.std(ticks * run.core.output.step - run.stimuli.float_samples) < run.stimuli.float_resolution_ps
+
+
+def test_the_newest_reference_design_is_that_of_the_compact_config():
+    stored = RunFolder(ROOT / "hls_projects/compact-normalized").config.flat()
+    shipped = read_config(ROOT / "configs/compact.yaml").flat()
+    assert {key: value for key, value in shipped.items() if value is not None}.items() <= stored.items()

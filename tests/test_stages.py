@@ -51,6 +51,7 @@ CHANGES = [
     *changes("adc", ALL, threshold_counts=99, clip_counts=4000),
     *changes("adc", set(), polarity=1),  # as it was found; the other sign leaves no pulses
     *changes("window", ALL, length=33, before=5, anchor=39, delays=[0, 1, 0], earliest=1, mode="fixed"),
+    *changes("window", ALL, trim=True),
     *changes("cuts", ALL, clipped=True, pile_up=True, outliers=True, outlier_sigmas=5),
     *changes("training", ALL, recipe="paper", shift_samples=0.4, origin_samples=1),
     *changes("training", TRAIN, steps=9, batch=9, learning_rate=0.1),
@@ -77,7 +78,7 @@ FILE_CHANGES = [
     *changes("data", set(), files_are="events", cell_widths=False),
     *changes("model", TRAIN, preset="paper-ecal-fc"),
 ]
-TESTED_WITH_OWN_MODELS = {"model.file"}
+TESTED_WITH_OTHER_MODELS = {"model.file", "window.bins"}
 
 
 @pytest.fixture
@@ -100,7 +101,7 @@ def repeated(monkeypatch, tmp_path):
 
 
 def test_no_key_is_left_out_of_these_tests():
-    assert {key for key, *_ in CHANGES + FILE_CHANGES} | TESTED_WITH_OWN_MODELS == set(Config().flat())
+    assert {key for key, *_ in CHANGES + FILE_CHANGES} | TESTED_WITH_OTHER_MODELS == set(Config().flat())
 
 
 def test_each_key_repeats_the_stages_that_depend_on_it(repeated, tmp_path):
@@ -124,6 +125,14 @@ def test_keys_for_reading_files_repeat_stages_if_they_give_other_events(repeated
     for key, value, expected in FILE_CHANGES:
         repeated(config_of(**content))
         assert repeated(overridden(content, [f"{key}={json.dumps(value)}"], "")) == expected, key
+
+
+def test_a_normalized_model_repeats_what_depends_on_its_keys(repeated, tmp_path):
+    content = SIMULATED | {"model": None}
+    assert repeated(config_of(**content)) == ALL
+    assert repeated(RunFolder(tmp_path / "run").config) == set()
+    assert repeated(overridden(content, ["model.type=normalized", "model.dense=[8]"], "")) == TRAIN
+    assert repeated(overridden(content, ["window.bins=[2,1,1,1,1,2]"], "")) == ALL
 
 
 def test_an_own_model_counts_by_its_content(repeated, tmp_path):
@@ -170,7 +179,8 @@ def test_a_run_of_format_1_keeps_its_figures_and_repeats_nothing(format_1, repea
     old = report_of(format_1)
     cli("report", format_1)
     new = report_of(format_1)
-    assert all(new[key] == old[key] for key in old.keys() - {"passed", "checks", "vendor"})
+    for key in old.keys() - {"passed", "checks", "vendor"}:
+        assert old[key].items() <= new[key].items() if isinstance(old[key], dict) else old[key] == new[key], key
     assert repeated(RunFolder(format_1).config) == CSIM
     assert fpga_timing.load(format_1).multiplications == old["network"]["multiplications"]
 

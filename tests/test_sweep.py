@@ -11,13 +11,13 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client
-from helpers import cli, config_of, small_project
+from helpers import cli, config_of, prepared, small_project
 
 import fpga_timing
 from fpga_timing.config_file import read_config
 from fpga_timing.dataset.load import load_events
 from fpga_timing.dataset.prepare import prepare
-from fpga_timing.sweep import front
+from fpga_timing.sweep import front, space
 from fpga_timing.sweep.cluster import local_cluster
 from fpga_timing.sweep.search import Search
 from fpga_timing.sweep.trial import run_trial, validation_ps
@@ -47,6 +47,17 @@ def test_the_front_and_the_choice():
     assert [front.choose(points, tolerance)["trial"] for tolerance in (0, 0.03, 0.2)] == [0, 1, 2]
     assert front.choose([point(0, 100, 9, fits=False), *points[2:4]], 0.03)["trial"] == 2
     assert front.choose([point(0, 100, 9, fits=False)], 0.03) is None
+
+
+def test_the_default_network_is_searched_among_its_own_kind():
+    base = config_of()
+    resolved, choices = prepared(base).config, space.choices(base)
+    first = {name: values[0] for name, values in choices.items()}
+    sizes = [prepared(space.trial_config(base, resolved, first | {"window": own})) for own in choices["window"]]
+    assert all(data.front_end.normalizer and data.config.model.dense == [4] for data in sizes)
+    whole, trimmed, coarse = (data.front_end for data in sizes)
+    assert trimmed.length < whole.length == coarse.length and coarse.input_count < whole.input_count
+    assert "architecture" in space.choices(config_of(model={"type": "cnn"})) and "normalized 4" in space.label(first)
 
 
 def test_a_float_model_is_reused_and_a_hopeless_trial_stopped():

@@ -60,7 +60,7 @@ def test_proposition_1(sigma_2, positions):
 
 def test_whole_shifts_are_recorded_samples_and_parts_are_true_delays():
     keys = {"preset": "white-noise", "noise_counts": 0, "events": 1500, "amplitude_counts": 1000}
-    data = prepared(config_of(window={"mode": "fixed"}), simulated(**keys))
+    data = prepared(config_of(model=TINY, window={"mode": "fixed"}), simulated(**keys))
     later = dataclasses.replace(data.train, events=simulated(**keys, arrival_ns=40.5)[data.train.index])
     examples, length = data.examples(data.train), data.front_end.length
 
@@ -96,6 +96,7 @@ def test_training_repeats_and_goes_on_from_a_checkpoint(tmp_path, monkeypatch):
         ({"filters": [3, 4], "kernel": 5, "dense": [8]}, "improved"),
         ({"type": "lstm", "units": [4], "dense": [8]}, "improved"),
         (TINY, "paper"),
+        ({"type": "normalized", "dense": [8]}, "improved"),
     ],
 )
 def test_the_frozen_network_is_the_qkeras_model(model, recipe, tmp_path):
@@ -107,7 +108,7 @@ def test_the_frozen_network_is_the_qkeras_model(model, recipe, tmp_path):
     frozen = freeze(data, keras.models.load_model(tmp_path / "quantized.keras"), formats)
     counts, core, front = data.test.events.waveforms, frozen.core, data.front_end
     windows = front.windows(counts)[0]
-    x = front.real_inputs(windows).reshape(-1, 21, 1).astype("f")
+    x = front.real_inputs(windows).reshape(-1, front.input_count, 1).astype("f")
     assert np.allclose(models.forward(quantized, x), quantized(x), atol=1e-3)
 
     fixed = core.predict(counts)

@@ -140,11 +140,11 @@ def simulate(
 def predict(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a frozen network's file.")],
     paths: Files,
-    out: Annotated[Path, typer.Option("--out", "-o", help="An .npz, .h5 or .csv for `time_ns` and `flags`.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="An .npz, .h5 or .csv for times, flags and heights.")],
     sample_period_ns: Period = None,
     overrides: DataKeys = None,
 ) -> None:
-    """Give each pulse's time, exactly as the firmware would."""
+    """Give each pulse's time and flags, exactly as the firmware would, and its height."""
     core, flagged = load(run), Counter[Flag]()
     export.check_output(out, "times")
     warn_unless_passed(run)
@@ -152,9 +152,9 @@ def predict(
 
     def chunks() -> Iterator[dict[str, np.ndarray]]:
         for chunk in recording.chunks():
-            time_ns, flags = core.measure(recording.events(chunk))
-            flagged.update({flag: np.count_nonzero(flags & flag) for flag in Flag})
-            yield {"time_ns": time_ns, "flags": flags}
+            pulses = core.pulses(recording.events(chunk))
+            flagged.update({flag: np.count_nonzero(pulses.flags & flag) for flag in Flag})
+            yield pulses._asdict()
 
     export.write(out, "times", chunks(), {})
     counts = ", ".join(

@@ -1,14 +1,17 @@
 """The front end's constants and formats follow here from a config whose `adc` and `window` are filled in."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fpga_timing.config import Config
 from fpga_timing.dataset.adc import adc_format
+from fpga_timing.fixed.baseline import BLOCK_SAMPLES, TRACKING_BITS
 from fpga_timing.fixed.format import Format
-from fpga_timing.fixed.front_end import TRACKING_BITS, Channel, FrontEnd
+from fpga_timing.fixed.front_end import Channel, FrontEnd
+from fpga_timing.fixed.normalizer import PEAK_BITS, RECIPROCAL_BITS, Normalizer
 from fpga_timing.waveforms.events import Events
 from fpga_timing.waveforms.survey import ChannelSurvey
 
@@ -19,6 +22,11 @@ _HEADROOM = 1.25
 _MEDIAN_INPUT = 2
 _PAPER_LOWEST, _PAPER_SPAN = 0.05, 0.9
 _INPUT_BITS = (8, 24)
+_NORMALIZED_BITS = (8, 13)
+_MAX_EXPONENTS = 16
+"""The normalizer divides peaks over this many powers of two, so that its products fit 64 bits."""
+_STUCK_SAMPLES = 512
+"""Heights off the baseline for this long, and for two records, are taken for a jump and not for a pulse."""
 
 
 class Scale(NamedTuple):
@@ -60,7 +68,35 @@ def front_end(config: Config, surveys: list[ChannelSurvey], events: Events) -> t
         dropped_bits=dropped_bits,
         input=Format(bits, scale.bits - dropped_bits),
     )
+    if front.each("tracking_step").any():
+        stuck_samples = max(_STUCK_SAMPLES, 2 * front.record_samples)
+        front = replace(front, stuck_blocks=math.ceil(stuck_samples / BLOCK_SAMPLES))
     return front, gain
+
+
+def normalized(
+    front: FrontEnd, config: Config, surveys: list[ChannelSurvey], counts: np.ndarray, fired: np.ndarray
+) -> FrontEnd:
+    """Give the front end its normalizer, centred on those of the events x channels x samples `counts` that `fired`."""
+    front, bins = replace(front, dropped_bits=0), tuple(config.window.bins or ())
+    finer_bits = max(bins).bit_length() - 1
+    mean_bits = front.height.bits + finer_bits
+    # Noise can lift a pulse over the threshold that is, on average, well below it.
+    least_peak = max(int(front.each("threshold_counts").min()) // 2, 1) << finer_bits
+    least_exponent = int(np.clip(least_peak.bit_length() - 1, mean_bits - 2 - _MAX_EXPONENTS, mean_bits - 2))
+    normalizer = Normalizer(bins, mean_bits, least_exponent, centres=())
+
+    most_bits = RECIPROCAL_BITS + normalizer.greatest_exponent + 1
+    bits = int(np.clip(config.quantization.input_bits or _normalized_bits(surveys), PEAK_BITS + 2, most_bits))
+    fmt = Format(bits, bits - 1 - PEAK_BITS)
+    usual = np.median(normalizer.uncentred(front.windows(counts)[0][fired], fmt), axis=0)
+    return replace(front, input=fmt, normalizer=replace(normalizer, centres=tuple(usual.astype(int).tolist())))
+
+
+def _normalized_bits(surveys: list[ChannelSurvey]) -> int:
+    """The noise spans two steps even on large pulses, where the division shrinks it most."""
+    steps = max(2 * np.quantile(survey.amplitudes, 0.9) / max(survey.noise_counts, 0.3) for survey in surveys)
+    return int(np.clip(math.ceil(math.log2(steps)) + 1, *_NORMALIZED_BITS))
 
 
 def _channel(config: Config, index: int, survey: ChannelSurvey) -> Channel:

@@ -1,19 +1,22 @@
 """`prepare` splits the events, and decides from the training events all that the config leaves open."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from fpga_timing.architecture import Architecture
+from fpga_timing.architecture import Architecture, sizes
 from fpga_timing.config import Config, Model
 from fpga_timing.dataset.adc import choose_adc, survey_channels
-from fpga_timing.dataset.constants import front_end
+from fpga_timing.dataset.bins import trimmed
+from fpga_timing.dataset.constants import front_end, normalized
 from fpga_timing.dataset.examples import Examples
 from fpga_timing.dataset.load import MIN_EVENTS, Loaded
+from fpga_timing.dataset.pile_up import with_pile_up_limits
 from fpga_timing.dataset.recipe import Recipe, reach_samples, with_recipe
 from fpga_timing.dataset.selection import MIN_KEPT_EVENTS, Counts, Selection, geometry
-from fpga_timing.dataset.window import Placement, rise_samples
+from fpga_timing.dataset.window import Placement, rise_samples, window_mode
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import FrontEnd
 from fpga_timing.timing.constraint import Constraint
@@ -64,6 +67,7 @@ class Dataset:
     surveys: list[ChannelSurvey]
     front_end: FrontEnd
     recipe: Recipe
+    selection: Selection
     train: Part
     validation: Part
     test: Part
@@ -72,6 +76,21 @@ class Dataset:
     @property
     def sample_period_ns(self) -> float:
         return self.loaded.events.sample_period_ns
+
+    @property
+    def multiplications(self) -> int:
+        """The network has this many for one waveform, if none of its weights is zero."""
+        return sizes(self.architecture.layers, self.front_end.input_count).multiplications
+
+    def sized(self, dense: Sequence[int], trim: bool) -> "Dataset":
+        """Return the same events for a normalized network with these hidden layers, and perhaps a trimmed window."""
+        config, front = self.config.but(model=self.config.model.but(dense=list(dense))), self.front_end
+        if trim:
+            bins, before = trimmed(config.window.bins or [], front.before)
+            config = config.but(window=config.window.but(bins=bins, before=before, length=sum(bins)))
+            train = self.loaded.events[split(len(self.loaded.events), config)[0]]
+            front, _ = _whole_front_end(config, self.surveys, self.selection, train)
+        return replace(self, config=config, architecture=config.model.architecture, front_end=front)
 
     @property
     def summary(self) -> DataSummary:
@@ -131,20 +150,32 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None) -> 
     train = events[indices[0]]
     surveys = survey_channels(train, config.adc)
     config = config.but(adc=choose_adc(config.adc, train, surveys))
+    config = config.but(window=config.window.but(mode=window_mode(config, surveys)))
     placement = Placement(surveys, train.waveforms.shape[2], loaded.source)
 
     # A first window, with no room for shifts, measures the resolution that the shifts are scaled to.
-    rough = config.but(window=config.window.but(length=None, before=None), model=Model())
+    rough = config.but(window=config.window.but(length=None, before=None, bins=None), model=Model())
     rough = rough.but(window=placement.choose(rough, reach=0))
     selection = Selection.fit(config, front_end(rough, surveys, train)[0], train, rise_samples(surveys))
 
-    config = with_recipe(config, architecture, selection.sigma_samples, train)
+    config = with_recipe(config, architecture, selection, train)
     config = config.but(window=placement.choose(config, reach_samples(config.training)))
-    front, gain = front_end(config, surveys, train)
+    front, gain = _whole_front_end(config, surveys, selection, train)
     config = config.but(quantization=config.quantization.but(input_bits=front.input.bits))
-    recipe = Recipe.of(config, selection.sigma_samples, selection.offsets_samples, gain)
+    recipe = Recipe.of(config, selection, len(train), gain)
     parts = [_part(name, index, loaded, front, selection) for name, index in zip(PARTS, indices, strict=True)]
-    return Dataset(config, loaded, architecture, surveys, front, recipe, *parts)
+    return Dataset(config, loaded, architecture, surveys, front, recipe, selection, *parts)
+
+
+def _whole_front_end(
+    config: Config, surveys: list[ChannelSurvey], selection: Selection, train: Events
+) -> tuple[FrontEnd, float]:
+    front, gain = front_end(config, surveys, train)
+    typical = selection.typical(train)
+    front = with_pile_up_limits(front, train.waveforms, typical, selection.rise_samples)
+    if config.model.is_normalized:
+        front = normalized(front, config, surveys, train.waveforms, typical)
+    return front, gain
 
 
 def _with_length_of(architecture: Architecture, config: Config) -> Config:

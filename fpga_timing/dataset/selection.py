@@ -38,9 +38,8 @@ def geometry(config: Config, events: Events, usable: np.ndarray) -> Constraint:
 
 
 def _flags(front: FrontEnd, events: Events) -> np.ndarray:
-    heights = front.heights(events.waveforms)
-    crossings = front.crossings(heights)
-    return front.flags(events.waveforms, heights, crossings, front.anchors(crossings))
+    trace = front.trace(events.waveforms)
+    return front.flags(trace, front.anchors(trace.crossings))
 
 
 def _half_height_times(front: FrontEnd, events: Events, rise_samples: float) -> np.ndarray:
@@ -71,6 +70,8 @@ class Selection:
     """Each channel is late by this much, as far as the constraint can see."""
     sigma_samples: float
     """The first resolution is the robust sigma of the half-height times."""
+    rare_samples: float
+    """One half-height time in a hundred misses the constraint by more than this."""
 
     @classmethod
     def fit(cls, config: Config, rough: FrontEnd, train: Events, rise_samples: float) -> "Selection":
@@ -88,7 +89,8 @@ class Selection:
         typical = ~is_far.any(axis=1)
         if typical.mean() < 0.5:  # a minority is not typical
             typical[:] = True
-        return cls(config, rough, rise_samples, constraint[typical].offsets(times[typical]), sigma)
+        rare = float(np.nanquantile(np.abs(pulls), 0.99))
+        return cls(config, rough, rise_samples, constraint[typical].offsets(times[typical]), sigma, rare)
 
     def select(self, front: FrontEnd, events: Events, for_figures: bool) -> tuple[np.ndarray, Constraint, Counts]:
         """Return which events are kept, the constraint of every event, and the counts for the report."""
@@ -107,6 +109,11 @@ class Selection:
             pile_up=int(np.count_nonzero(flags & Flag.PILE_UP)),
         )
         return kept, constraint, counts
+
+    def typical(self, events: Events) -> np.ndarray:
+        """Return which of events x channels hold a pulse, in an event that is no outlier."""
+        constraint = geometry(self.config, events, _flags(self.rough, events) & Flag.EMPTY == 0)
+        return constraint.fired & ~self._outliers(events, constraint)[:, None]
 
     def _outliers(self, events: Events, constraint: Constraint) -> np.ndarray:
         times = _half_height_times(self.rough, events, self.rise_samples) - self.offsets_samples

@@ -8,6 +8,7 @@ import numpy as np
 
 from fpga_timing.config import Config, Window
 from fpga_timing.dataset.adc import per_channel
+from fpga_timing.dataset.bins import Layout
 from fpga_timing.errors import InputError
 from fpga_timing.timing.resolution import robust_sigma
 from fpga_timing.waveforms.survey import ChannelSurvey
@@ -15,6 +16,7 @@ from fpga_timing.waveforms.survey import ChannelSurvey
 TRIGGER_SIGMAS = 12
 """Below this median signal-to-noise ratio, a threshold would miss too many pulses."""
 MIN_LENGTH = 4
+_MAX_FIXED_RISES = 6
 _COVERED_QUANTILES = (0.005, 0.995)
 _STRAY_SIGMAS = 6
 """An arrival further out than this many robust sigmas is another particle's, and no window waits for it."""
@@ -30,9 +32,19 @@ def arrivals(surveys: list[ChannelSurvey]) -> np.ndarray:
     return np.concatenate([channel.edges - np.median(channel.edges) for channel in surveys])
 
 
+def arrival_range(surveys: list[ChannelSurvey]) -> tuple[float, float]:
+    """Return how many samples early, and how many late, pulses may come."""
+    lateness = arrivals(surveys)
+    stray = _STRAY_SIGMAS * robust_sigma(lateness)
+    first, last = np.quantile(lateness, _COVERED_QUANTILES)
+    return min(-first, stray), min(last, stray)
+
+
 def window_mode(config: Config, surveys: list[ChannelSurvey]) -> Literal["fixed", "triggered"]:
     clear = all(np.median(channel.amplitudes) >= TRIGGER_SIGMAS * channel.noise_counts for channel in surveys)
-    triggered = config.rtl.enabled or (clear and config.training.recipe != "paper")
+    # A small network cannot search a long fixed window for its pulse.
+    must_follow = config.model.is_normalized and sum(arrival_range(surveys)) > _MAX_FIXED_RISES * rise_samples(surveys)
+    triggered = config.rtl.enabled or must_follow or (clear and config.training.recipe != "paper")
     return config.window.mode or ("triggered" if triggered else "fixed")
 
 
@@ -49,15 +61,23 @@ class Placement:
         """Return the section with every key filled in. Training moves the window `reach` samples either way."""
         window, mode = config.window, window_mode(config, self.surveys)
         anchor, delays = self._anchor_and_delays(window)
-        early, late = self._arrival_range()
-        rise = rise_samples(self.surveys)
-        lead, tail = rise + reach + 2, 4 * rise + reach + 4
-        anchors = None
-        if mode == "fixed":
-            lead, tail = lead + early, tail + late
-            anchors = anchor + np.array(delays)
+        early, late = arrival_range(self.surveys)
+        usual = anchor + np.array(delays)
+        anchors = usual if mode == "fixed" else None
+        # A triggered window follows its pulse, and a fixed one has to wait for it.
+        wait_early, wait_late = (early, late) if mode == "fixed" else (0, 0)
+        rise, layout = rise_samples(self.surveys), None
+        lead, tail = rise + reach + 2 + wait_early, 4 * rise + reach + 4 + wait_late
         ideal_length = 8 * math.ceil((lead + tail) / 8)  # strided convolutions then halve it evenly
-        length = self._length(window.length or config.model.preset_length, ideal_length, reach, anchors)
+        if config.model.is_normalized:
+            fastest = min(channel.rise_samples for channel in self.surveys)
+            layout = Layout.of(fastest, rise, reach + wait_early / 2, reach + wait_late / 2)
+            room_before = usual.min() - (early - wait_early) - reach
+            room_after = self.record_samples - usual.max() - (late - wait_late) - reach
+            lead, tail = layout.extent(room_before, room_after)
+            ideal_length = lead + tail
+        given_length = window.length or sum(window.bins or ()) or config.model.preset_length
+        length = self._length(given_length, ideal_length, reach, anchors)
         first, last = self._range_of_before(length, reach, anchors)
         before = window.before
         if before is None:
@@ -69,6 +89,10 @@ class Placement:
                 "Leave window.before out, lower training.shift_samples, or record more samples around the pulse.",
             )
         earliest = max(0, int(anchor - early - length)) if window.earliest is None else window.earliest
+        if layout:
+            is_free = given_length is None and window.before is None
+            trim = is_free if window.trim is None else window.trim
+            window = window.but(bins=window.bins or layout.bins(length, before), trim=trim)
         return window.but(mode=mode, length=length, before=before, anchor=anchor, delays=delays, earliest=earliest)
 
     def _anchor_and_delays(self, window: Window) -> tuple[int, list[int]]:
@@ -85,13 +109,6 @@ class Placement:
                 "Leave them out to have them found.",
             )
         return anchor, delays
-
-    def _arrival_range(self) -> tuple[float, float]:
-        """Return how many samples early, and how many late, pulses may come."""
-        lateness = arrivals(self.surveys)
-        stray = _STRAY_SIGMAS * robust_sigma(lateness)
-        first, last = np.quantile(lateness, _COVERED_QUANTILES)
-        return min(-first, stray), min(last, stray)
 
     def _length(self, given: int | None, ideal: int, reach: int, fixed_anchors: np.ndarray | None) -> int:
         needed = 2 * reach

@@ -43,13 +43,13 @@ def check_frequencies(config: Config, sample_period_ns: float) -> None:
 
 def low_pass_scan(config: Config, loaded: Loaded, own: Architecture | None) -> list[ScanPoint]:
     """For each critical frequency, train a float network on the filtered data and tune the CFD on them."""
-    from fpga_timing.training import learn
+    from fpga_timing.training import sizing
 
     config = config.but(adc=Adc(polarity=config.adc.polarity))  # counts change their scale
     points = []
     for ghz in config.study.low_pass_ghz:
         data = prepare(config, replace(loaded, events=_filtered(loaded.events, ghz)), own)
-        network, _ = learn.train(data)
+        network, _, _ = sizing.train(data)
         baselines = Baselines(data)
         cfd = _on_test_events(data, partial(baselines.times, baselines.tuned()["cfd"].settings))
         cfd_50 = _on_test_events(data, partial(baselines.times, baselines.plain_cfd))

@@ -64,8 +64,10 @@ class Format:
                 np.floor(moved, out=moved)
         elif drop > 0:
             moved = ((integers >> (drop - 1)) + 1) >> 1
-        else:
-            moved = integers.astype(object) << -drop
+        else:  # what will saturate anyway is clipped first, so that the shift cannot overflow
+            beyond = (self.peak >> -drop) + 1
+            wide = integers if integers.dtype == object else integers.astype(np.int64)
+            moved = np.clip(wide, -beyond, beyond) << -drop
         np.clip(moved, self.min, self.max, out=moved)
         return moved if moved.dtype.kind == "f" else moved.astype(np.int64)
 

@@ -1,26 +1,26 @@
-"""From ADC counts to the network's window: the one integer definition that training, `predict`
+"""ADC counts become the network's inputs here, by the one integer definition that training, `predict`
 and both kinds of firmware follow. docs/firmware.md says the same in words.
 """
 
 from dataclasses import dataclass
 from enum import IntFlag
+from typing import NamedTuple
 
 import numpy as np
 
 from fpga_timing.errors import InputError
+from fpga_timing.fixed.baseline import TRACKING_BITS, track
 from fpga_timing.fixed.format import Format
+from fpga_timing.fixed.normalizer import Normalizer
+from fpga_timing.fixed.pile_up import RiseTest
 from fpga_timing.waveforms.events import Events, same_period
 
-BLOCK_SAMPLES = 8
-"""The baseline moves once a block, so that it does not depend on the samples taken in a clock."""
-TRACKING_BITS = 8
-"""Fraction bits of the tracked baseline."""
 QUIET_SAMPLES = 8
-"""Samples below half the threshold that arm the trigger; also why a clock holds one hit at most."""
+"""This many samples below half the threshold arm the trigger. That is also why a clock holds one hit at most."""
 
 
 class Flag(IntFlag):
-    """Why a time may be wrong."""
+    """A flag says why a time may be wrong."""
 
     EMPTY = 1
     CLIPPED = 2
@@ -30,7 +30,7 @@ class Flag(IntFlag):
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel's constants, in ADC counts and samples."""
+    """These are one channel's constants, in ADC counts and samples."""
 
     polarity: int
     baseline_counts: int
@@ -38,11 +38,24 @@ class Channel:
     clip_counts: int
     """A sample at this ADC value, or beyond it, is clipped."""
     anchor: int
-    """Where this channel's pulses usually cross the threshold."""
+    """This channel's pulses usually cross the threshold at this sample."""
     earliest: int = 0
     """In a record, a crossing before this sample is used only if none follows."""
     tracking_step: int = 0
-    """What the baseline moves in a block, in counts / 2**TRACKING_BITS."""
+    """The baseline moves by this in a block, in counts / 2**TRACKING_BITS."""
+    start_limit_counts: int = 0
+    """A height further than this from 0 is astray. A window that starts with one is piled up."""
+    rise_limit_counts: int = 0
+    """A window with a greater `RiseTest.excess` is piled up."""
+
+
+class Trace(NamedTuple):
+    """This is what the front end knows of each sample. Every array is events x channels x samples."""
+
+    counts: np.ndarray
+    heights: np.ndarray
+    crossings: np.ndarray
+    recovering: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -52,25 +65,36 @@ class FrontEnd:
     record_samples: int
     length: int
     before: int
-    """Samples of the window that come before its anchor."""
+    """This many samples of the window come before its anchor."""
     triggered: bool
     baseline_samples: int
-    """If not 0, a power of two: the baseline starts as the mean of this many first samples."""
+    """Unless it is 0, the baseline starts as the mean of this many first samples. It is a power of two."""
     pedestal_counts: int
     dropped_bits: int
     input: Format
+    normalizer: Normalizer | None = None
+    """Without it, the inputs are the window's heights, plus the pedestal and less the dropped bits."""
+    rise_test: RiseTest | None = None
+    """Without it, as in format 1, only a second crossing is pile-up, and the channels' limits are not used."""
+    stuck_blocks: int = 0
+    """The baseline recovers after being astray for this many blocks. That is longer than a record, or 0 for never."""
 
     def each(self, constant: str) -> np.ndarray:
-        """One of the channels' constants, for all channels."""
+        """Return one of the channels' constants, for all channels."""
         return np.array([getattr(channel, constant) for channel in self.channels])
 
     @property
     def height(self) -> Format:
-        """Holds any height, with the pedestal and the rounding, at the network's scale."""
+        """This holds any height, with the pedestal and the rounding, at the network's scale."""
         values = [0, self.adc.min, self.adc.max, *self.each("baseline_counts")]
         drift = (self.each("tracking_step").max() >> TRACKING_BITS) + 1
         peak = max(values) - min(values) + drift + self.pedestal_counts + (1 << self.dropped_bits)
         return Format.holding(peak, self.input.fraction_bits + self.dropped_bits)
+
+    @property
+    def input_count(self) -> int:
+        """The network has this many inputs."""
+        return len(self.normalizer.centres) if self.normalizer else self.length
 
     def counts_of(self, events: Events | np.ndarray, period_ns: float, volts_per_count: float | None) -> np.ndarray:
         """Return the records in the counts that training saw, or refuse them if they are of another kind."""
@@ -96,8 +120,8 @@ class FrontEnd:
             )
         return events.counts_at(volts_per_count)
 
-    def heights(self, counts: np.ndarray) -> np.ndarray:
-        """Pulses made positive, above their baseline. events x channels x samples, in and out."""
+    def trace(self, counts: np.ndarray) -> Trace:
+        """Make the pulses of events x channels x samples `counts` positive, take their baseline off, and trigger."""
         polarity = self.each("polarity").astype(np.int32)
         x = np.clip(counts.astype(np.int32), self.adc.min, self.adc.max)
         x *= polarity[:, None]
@@ -106,33 +130,36 @@ class FrontEnd:
         if warm_up:
             level = (x[..., :warm_up].sum(axis=-1) + warm_up // 2) // warm_up
             x[..., :warm_up] = 0
-        step = self.each("tracking_step")
-        if not step.any():
+        recovering = np.zeros(x.shape, bool)
+        if (step := self.each("tracking_step")).any():
+            limit = self.each("start_limit_counts")
+            recovering[..., warm_up:] = track(x[..., warm_up:], level, step, limit, self.stuck_blocks)
+        else:
             x[..., warm_up:] -= level[..., None].astype(np.int32)
-            return x
-        # One step towards the block's first sample: this follows the median, and cannot lock up.
-        fine = (level << TRACKING_BITS) + (1 << TRACKING_BITS - 1)
-        for start in range(warm_up, x.shape[-1], BLOCK_SAMPLES):
-            x[..., start : start + BLOCK_SAMPLES] -= (fine >> TRACKING_BITS)[..., None]
-            fine = fine + step * np.sign(x[..., start])
-        return x
+        return Trace(counts, x, self.crossings(x), recovering)
 
-    def crossings(self, heights: np.ndarray) -> np.ndarray:
-        """True at each sample that reaches the threshold with the trigger armed."""
-        threshold = self.each("threshold_counts")[:, None]
-        loud = heights >= (threshold + 1) // 2
+    def heights(self, counts: np.ndarray) -> np.ndarray:
+        return self.trace(counts).heights
+
+    def is_quiet(self, heights: np.ndarray) -> np.ndarray:
+        """Return where the QUIET_SAMPLES before were all below half the threshold, which arms the trigger."""
+        loud = heights >= (self.each("threshold_counts")[:, None] + 1) // 2
         recently_loud = np.zeros_like(loud)
         for age in range(1, QUIET_SAMPLES + 1):
             recently_loud[..., age:] |= loud[..., :-age]
+        return ~recently_loud
+
+    def crossings(self, heights: np.ndarray) -> np.ndarray:
+        """Return where a sample reaches the threshold with the trigger armed."""
         # Each quiet stretch starts a new period, and the first high sample of a period fires.
-        period = np.cumsum(~recently_loud, dtype=np.int32).ravel()
-        high = np.flatnonzero(heights >= threshold)
+        period = np.cumsum(self.is_quiet(heights), dtype=np.int32).ravel()
+        high = np.flatnonzero(heights >= self.each("threshold_counts")[:, None])
         fired = np.zeros(heights.size, bool)
         fired[high[np.diff(period[high], prepend=-1) != 0]] = True
         return fired.reshape(heights.shape)
 
     def anchors(self, crossings: np.ndarray) -> np.ndarray:
-        """The sample that each record's time counts from. events x channels."""
+        """Return the sample that each record's time counts from, as events x channels."""
         usual = np.broadcast_to(self.each("anchor"), crossings.shape[:2])
         if not self.triggered:
             return usual
@@ -142,7 +169,7 @@ class FrontEnd:
         return np.where(in_time.any(-1), in_time.argmax(-1), np.where(crossings.any(-1), last, usual))
 
     def cut(self, values: np.ndarray, anchors: np.ndarray, early: int = 0, late: int = 0) -> np.ndarray:
-        """Each anchor's window, with `early` and `late` more samples; zeros outside the record.
+        """Return each anchor's window, with `early` and `late` more samples, and zeros outside the record.
 
         `values` is events x channels x samples. `anchors` is events x channels, or has a further
         axis for several hits in a record.
@@ -156,29 +183,48 @@ class FrontEnd:
         return np.lib.stride_tricks.sliding_window_view(values, length, -1)[event, channel, starts + left]
 
     def inputs(self, windows: np.ndarray) -> np.ndarray:
-        """Heights in the network's input format."""
+        """Map ... x length heights to ... x `input_count` integers in the network's input format."""
+        if self.normalizer:
+            return self.normalizer.inputs(windows, self.input)
         return self.input.cast(windows + self.pedestal_counts, self.input.fraction_bits + self.dropped_bits)
 
     def real_inputs(self, windows: np.ndarray, rounded: bool = True) -> np.ndarray:
-        """The numbers that `inputs` stand for, as a Keras model takes them."""
-        exact = (windows + self.pedestal_counts) * 2.0**-self.dropped_bits
-        return (self.inputs(windows) if rounded else exact) * self.input.step
+        """Return the numbers that `inputs` stand for, as Keras takes them. Normalized ones are always rounded."""
+        if rounded or self.normalizer:
+            return self.inputs(windows) * self.input.step
+        return (windows + self.pedestal_counts) * 2.0**-self.dropped_bits * self.input.step
 
     def windows(self, counts: np.ndarray, early: int = 0, late: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Each record's window of heights, and its anchor."""
-        heights = self.heights(counts)
-        anchors = self.anchors(self.crossings(heights))
-        return self.cut(heights, anchors, early, late), anchors
+        """Return each record's window of heights, and its anchor."""
+        trace = self.trace(counts)
+        anchors = self.anchors(trace.crossings)
+        return self.cut(trace.heights, anchors, early, late), anchors
 
-    def flags(self, counts: np.ndarray, heights: np.ndarray, crossings: np.ndarray, anchors: np.ndarray) -> np.ndarray:
-        """The `Flag`s of each window, as far as they do not depend on the network."""
+    def flags(self, trace: Trace, anchors: np.ndarray) -> np.ndarray:
+        """Return the `Flag`s of each window, as far as they do not depend on the network."""
         polarity = self.each("polarity")[:, None]
-        high = heights >= self.each("threshold_counts")[:, None]
-        clipped = counts * polarity >= self.each("clip_counts")[:, None] * polarity
+        high = trace.heights >= self.each("threshold_counts")[:, None]
+        clipped = trace.counts * polarity >= self.each("clip_counts")[:, None] * polarity
         start = anchors - self.before
-        return (
-            Flag.EMPTY * ~self.cut(high, anchors).any(-1)
-            + Flag.CLIPPED * self.cut(clipped, anchors).any(-1)
-            + Flag.PILE_UP * (self.cut(crossings, anchors, early=self.length).sum(-1) > 1)
-            + Flag.OUT_OF_RANGE * ((start < 0) | (start + self.length > counts.shape[-1]))
-        ).astype(np.uint8)
+        flags = np.zeros(anchors.shape, np.uint8)
+        flags[~self.cut(high, anchors).any(-1)] |= Flag.EMPTY.value
+        flags[self.cut(clipped, anchors).any(-1)] |= Flag.CLIPPED.value
+        flags[self._piled_up(trace, anchors)] |= Flag.PILE_UP.value
+        flags[(start < 0) | (start + self.length > trace.counts.shape[-1])] |= Flag.OUT_OF_RANGE.value
+        return flags
+
+    def _piled_up(self, trace: Trace, anchors: np.ndarray) -> np.ndarray:
+        crosses_twice = self.cut(trace.crossings, anchors, early=self.length).sum(-1) > 1
+        if self.rise_test is None:
+            return crosses_twice
+        astray = np.abs(trace.heights) > self.each("start_limit_counts")[:, None]
+        rising = self.rise_test.excess(trace.heights) > self.each("rise_limit_counts")[:, None]
+        late = self.past_crossing(trace, anchors, self.rise_test.settle)
+        is_spoilt_later = (self.cut(rising | trace.recovering, anchors) & late).any(-1)
+        return crosses_twice | self.cut(astray, anchors)[..., 0] | is_spoilt_later
+
+    def past_crossing(self, trace: Trace, anchors: np.ndarray, samples: int) -> np.ndarray:
+        """Return which samples of each window come at least this many after its first crossing."""
+        crossings = self.cut(trace.crossings, anchors)
+        first = np.where(crossings.any(-1), crossings.argmax(-1), self.length)
+        return np.arange(self.length) >= first[..., None] + samples

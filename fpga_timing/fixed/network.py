@@ -7,7 +7,7 @@ import numpy as np
 
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.format import Format
-from fpga_timing.fixed.front_end import Flag, FrontEnd
+from fpga_timing.fixed.front_end import Flag, FrontEnd, Trace
 from fpga_timing.fixed.layers import LSTM, Layer
 from fpga_timing.waveforms.events import Events
 
@@ -24,6 +24,15 @@ class Hits(NamedTuple):
     flags: np.ndarray
 
 
+class Pulses(NamedTuple):
+    """Each array has one entry for each pulse."""
+
+    time_ns: np.ndarray
+    flags: np.ndarray
+    height_counts: np.ndarray
+    """This is the greatest height in the pulse's window."""
+
+
 @dataclass(frozen=True, eq=False)
 class Core:
     """A core is a front end and integer layers, with the calibration folded into the last one."""
@@ -38,6 +47,8 @@ class Core:
     def __repr__(self) -> str:
         front = self.front_end
         mode = "triggered" if front.triggered else "fixed"
+        if front.normalizer:
+            mode += f", normalized in {len(front.normalizer.bins)} bins"
         shapes = ", ".join(f"{layer.name} {layer.n_in} x {layer.n_out}" for layer in self.layers)
         return (
             f"Core for {len(front.channels)} channels with a sample period of {self.sample_period_ns:g} ns\n"
@@ -69,25 +80,33 @@ class Core:
 
     def measure(self, events: Events | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the times of `predict`, and the `Flag`s of each."""
-        hits = self.hits(self.front_end.counts_of(events, self.sample_period_ns, self.volts_per_count))
-        return hits.ticks * (self.tick_ps / 1e3), hits.flags
+        time_ns, flags, _ = self.pulses(events)
+        return time_ns, flags
+
+    def pulses(self, events: Events | np.ndarray) -> Pulses:
+        """Return the times and flags of `measure`, and each pulse's height."""
+        counts = self.front_end.counts_of(events, self.sample_period_ns, self.volts_per_count)
+        hits, heights = self._hits_and_heights(counts)
+        return Pulses(hits.ticks * (self.tick_ps / 1e3), hits.flags, heights)
 
     def times_samples(self, counts: np.ndarray) -> np.ndarray:
         return self.hits(counts).ticks * self.output.step
 
     def hits(self, counts: np.ndarray) -> Hits:
         """Return one hit for each record of `counts`, which is events x channels x samples."""
-        front = self.front_end
-        hits = Hits(np.empty(counts.shape[:2], np.int64), np.empty(counts.shape[:2], np.uint8))
+        return self._hits_and_heights(counts)[0]
+
+    def _hits_and_heights(self, counts: np.ndarray) -> tuple[Hits, np.ndarray]:
+        front, shape = self.front_end, counts.shape[:2]
+        hits, heights = Hits(np.empty(shape, np.int64), np.empty(shape, np.uint8)), np.empty(shape, np.int32)
         size = max(1, _RECORD_SAMPLES_AT_ONCE // (counts.shape[1] * counts.shape[2]))
         for start in range(0, len(counts), size):
             part = slice(start, start + size)
-            heights = front.heights(counts[part])
-            crossings = front.crossings(heights)
-            hits.ticks[part], hits.flags[part] = self.hits_at(
-                counts[part], heights, crossings, front.anchors(crossings)
-            )
-        return hits
+            trace = front.trace(counts[part])
+            anchors = front.anchors(trace.crossings)
+            hits.ticks[part], hits.flags[part] = self.hits_at(trace, anchors)
+            heights[part] = front.cut(trace.heights, anchors).max(axis=-1)
+        return hits, heights
 
     def stream(self, samples: np.ndarray, channel: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return times in ns and `Flag`s of all pulses in one channel's stream of ADC counts, as the Verilog does."""
@@ -104,18 +123,16 @@ class Core:
     def stream_hits(self, samples: np.ndarray, channel: int) -> tuple[np.ndarray, Hits]:
         """Return the crossings whose windows are complete, and their hits."""
         front = replace(self.front_end, channels=(self.front_end.channels[channel],))
-        counts = samples[None, None]
-        heights = front.heights(counts)
-        crossings = front.crossings(heights)
-        anchors = np.flatnonzero(crossings)
+        trace = front.trace(samples[None, None])
+        anchors = np.flatnonzero(trace.crossings)
         anchors = anchors[anchors - front.before + front.length <= len(samples)]
-        ticks, flags = replace(self, front_end=front).hits_at(counts, heights, crossings, anchors[None, None])
+        ticks, flags = replace(self, front_end=front).hits_at(trace, anchors[None, None])
         return anchors, Hits(ticks[0, 0], flags[0, 0])
 
-    def hits_at(self, counts: np.ndarray, heights: np.ndarray, crossings: np.ndarray, anchors: np.ndarray) -> Hits:
+    def hits_at(self, trace: Trace, anchors: np.ndarray) -> Hits:
         front = self.front_end
-        fine = self.evaluate(front.inputs(front.cut(heights, anchors)))
-        flags = front.flags(counts, heights, crossings, anchors)
+        fine = self.evaluate(front.inputs(front.cut(trace.heights, anchors)))
+        flags = front.flags(trace, anchors)
         flags[(fine < self.calibrated_ticks[0]) | (fine > self.calibrated_ticks[1])] |= int(Flag.OUT_OF_RANGE)
         return Hits((anchors.astype(np.int64) << self.output.fraction_bits) + fine, flags)
 

@@ -12,14 +12,18 @@ import numpy as np
 
 from fpga_timing.atomic import plain, replacing
 from fpga_timing.errors import InputError
+from fpga_timing.fixed.baseline import BLOCK_SAMPLES
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.front_end import Channel, FrontEnd
 from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer
 from fpga_timing.fixed.network import Core
+from fpga_timing.fixed.normalizer import PEAK_BITS, Normalizer
+from fpga_timing.fixed.pile_up import RiseTest
 
 FILE_NAME = "network.npz"
 FORMAT_VERSION = 2
 """Version 2 only adds fields, whose defaults are what version 1 did."""
+_WHOLE_TYPES = (int, bool, Format, tuple[int, ...], tuple[int, int])
 _LAYERS: dict[str, type[Layer]] = {"dense": Dense, "conv1d": Conv1D, "lstm": LSTM}
 
 
@@ -70,7 +74,12 @@ def _with_formats(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _core(header: dict[str, Any], arrays: Any) -> Core:
+    normalizer, rise_test = (header["front_end"].pop(part, None) for part in ("normalizer", "rise_test"))
     front = _with_formats(header["front_end"])
+    if normalizer:
+        front["normalizer"] = Normalizer(**normalizer | {key: tuple(normalizer[key]) for key in ("bins", "centres")})
+    if rise_test:
+        front["rise_test"] = RiseTest(**rise_test)
     front["channels"] = tuple(Channel(**channel) for channel in front["channels"])
     layers = []
     for fields in header["layers"]:
@@ -87,18 +96,40 @@ def _core(header: dict[str, Any], arrays: Any) -> Core:
     )
 
 
+def _numbers(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, Format):
+        return dataclasses.astuple(value)
+    return value if isinstance(value, tuple) else (value,)
+
+
+def _check_front_end(front: FrontEnd) -> None:
+    if front.stuck_blocks and front.stuck_blocks * BLOCK_SAMPLES < front.record_samples:
+        raise ValueError("its baseline would recover within a record")
+    if front.stuck_blocks and not front.rise_test:
+        raise ValueError("its baseline would recover, but it has no limits")
+    if (test := front.rise_test) and (test.lag < 1 or test.settle < 0 or test.share_bits < 1):
+        raise ValueError("its test for pile-up is out of range")
+    if (own := front.normalizer) and not (
+        all(samples > 0 and samples.bit_count() == 1 for samples in own.bins)
+        and sum(own.bins) == front.length
+        and len(own.centres) == len(own.bins) + 1
+        and own.mean_bits >= front.height.bits + max(own.bins).bit_length() - 1
+        and 0 <= own.least_exponent <= own.greatest_exponent
+        and own.dropped_bits(front.input) >= 0
+        and front.input.integer_bits == PEAK_BITS
+    ):
+        raise ValueError("its normalizer does not fit its window")
+
+
 def _checked(core: Core) -> Core:
     """Names and numbers of a network end up in C++ and Verilog, so they must be what they claim."""
     front = core.front_end
-    for part in (front, front.adc, front.input, *front.channels, *core.layers):
+    for part in filter(None, (core, front, front.normalizer, front.rise_test, *front.channels, *core.layers)):
         for field in dataclasses.fields(part):
-            value = getattr(part, field.name)
-            numbers = dataclasses.astuple(value) if isinstance(value, Format) else (value,)
-            if field.type in (int, bool, Format) and not all(isinstance(n, int) for n in numbers):
+            if field.type in _WHOLE_TYPES and not all(isinstance(n, int) for n in _numbers(getattr(part, field.name))):
                 raise ValueError(f"{field.name} is not made of integers")
-    if not all(isinstance(tick, int) for tick in core.calibrated_ticks):
-        raise ValueError("calibrated_ticks is not made of integers")
-    shape, fmt = (front.length, 1), front.input
+    _check_front_end(front)
+    shape, fmt = (front.input_count, 1), front.input
     for layer in core.layers:
         if not (layer.name.isidentifier() and layer.name.isascii()):
             raise ValueError(f"{layer.name!r} is no name for a layer")

@@ -7,21 +7,26 @@ from functools import cached_property
 
 from fpga_timing.config import Hls
 from fpga_timing.errors import InputError
-from fpga_timing.fixed.layers import Dense, Layer
+from fpga_timing.fixed.layers import Layer
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls import limits, parts
 from fpga_timing.hls.estimator import Cost, Estimate, estimate
+from fpga_timing.hls.estimator.front_end import RANGE, front_end_cost
+from fpga_timing.hls.estimator.model import added, after_synthesis
+from fpga_timing.hls.latency import network_cycles
 from fpga_timing.hls.plan import Plan, valid_reuse_factors
 
 _LATENCY_WEIGHT = 0.25
 """With no target, half the latency is worth a fifth more logic."""
+_PROMPT_CYCLES = 200
+"""With no target, a normalized network is small enough to answer within this, which is 1 µs at 200 MHz."""
 _SMALL_LAYER_WEIGHTS = (0, 256, 2048, 8192)
 """Layers up to such a size use Latency. Far beyond these, unrolling takes the tools many hours."""
 
 
 @dataclass(frozen=True)
 class EstimateSummary(Cost):
-    """This is the `estimate` section of the report. `Estimate` explains the fields that it shares."""
+    """This is the `estimate` section of the report. Its own costs are of the whole core, front end included."""
 
     source: str
     range: dict[str, tuple[int, int]]
@@ -36,6 +41,9 @@ class EstimateSummary(Cost):
     outside: list[str]
     tool_faults: list[str]
     overruns: list[str]
+    network: Cost | None = None
+    """The HLS report of the network alone would say this. An estimate of format 1 has None, and is of that alone."""
+    front_end: Cost | None = None
 
     @property
     def faults(self) -> list[str]:
@@ -57,32 +65,33 @@ class Assessment:
         given = {str(name): size for name, size in (self.wishes.capacity or {}).items()}
         return (parts.capacity(self.plan.part) or {}) | given
 
-    @property
-    def front_end_cycles(self) -> int:
-        """The AXI top reads a whole record, one sample a clock, and then copies its window."""
-        front = self.core.front_end
-        return front.record_samples + front.length if self.wishes.top == "axi" else 0
+    @cached_property
+    def front_end(self) -> Cost:
+        return front_end_cost(self.core.front_end, self.plan) if self.wishes.top == "axi" else Cost(0, 0, 0, 0, 0, 0)
+
+    def _with_front_end(self, network: Cost, factor: float = 1) -> Cost:
+        front = Cost(*(round(factor * value) for value in vars(self.front_end).values()))
+        unreported = network_cycles(self.core, self.plan, self.estimate) - self.estimate.total.latency_cycles
+        latency = front.latency_cycles + network.latency_cycles + unreported
+        # Most of the front end's interval is the record's length, which is certain.
+        interval = max(self.front_end.interval_cycles, network.interval_cycles)
+        return added([front, network], latency, interval)
+
+    @cached_property
+    def total(self) -> Cost:
+        """The latency runs from a record's last sample to its hit. With no front end, it starts at the first input."""
+        return self._with_front_end(self.estimate.total)
 
     @property
     def latency_ns(self) -> float:
-        """Vitis reports little more than the slowest stage of a stream. But a dense layer cannot
-        start before its last input has come, so the dense layers' cycles truly add up."""
-        total, costs = self.estimate.total, self.estimate.layers
-        dense = [costs[layer.name].latency_cycles for layer in self.core.layers if isinstance(layer, Dense)]
-        # The first dense layer's latency includes its wait for one input step in each cycle.
-        streaming = max(
-            (costs[la.name].latency_cycles for la in self.core.layers if not isinstance(la, Dense)), default=0
-        )
-        steps = self.core.layers[-len(dense)].steps if self.plan.io_type == "io_stream" else 0
-        return max(total.latency_cycles, max(streaming - steps, 0) + sum(dense)) * self.plan.clock_ns
+        return self.total.latency_cycles * self.plan.clock_ns
 
     @property
     def events_per_second(self) -> float:
-        cycles = max(self.estimate.total.interval_cycles, self.front_end_cycles, 1)
-        return 1e9 / (cycles * self.plan.clock_ns * len(self.core.front_end.channels))
+        return 1e9 / (self.total.interval_cycles * self.plan.clock_ns * len(self.core.front_end.channels))
 
     def shares(self, capacity: dict[str, int]) -> dict[str, float]:
-        return {name: getattr(self.estimate.total, name) / max(size, 0.5) for name, size in capacity.items()}
+        return {name: getattr(self.total, name) / max(size, 0.5) for name, size in capacity.items()}
 
     @property
     def size(self) -> float:
@@ -98,7 +107,7 @@ class Assessment:
             over[text] = self.latency_ns / wishes.max_latency_ns
         if wishes.min_rate_hz:
             text = f"the rate is {self.events_per_second:,.0f} events/s, and hls.min_rate_hz is {wishes.min_rate_hz:,g}"
-            if self.front_end_cycles >= self.estimate.total.interval_cycles:
+            if self.front_end.interval_cycles >= self.estimate.total.interval_cycles:
                 text += " (reading the records sets it: shorten them, or use hls.top: network)"
             over[text] = wishes.min_rate_hz / self.events_per_second
         for name, share in self.shares(self.capacity).items():
@@ -112,21 +121,24 @@ class Assessment:
             notes.append(f"The size of {self.plan.part} is not known, so it was not checked: give hls.capacity.")
         if self.overruns:
             notes.append("What would have to give: that limit, the clock, the part, or the network's size and widths.")
+        least, most = self._with_front_end(found.low, RANGE[0]), self._with_front_end(found.high, RANGE[1])
         return EstimateSummary(
-            **vars(found.total),
-            source="estimated; it predicts the HLS report of the network, not the logic after synthesis",
-            range={name: (low, getattr(found.high, name)) for name, low in vars(found.low).items()},
-            after_synthesis=found.after_synthesis,
+            **vars(self.total),
+            source="estimated; it predicts the HLS report, not the logic after synthesis",
+            range={name: (low, getattr(most, name)) for name, low in vars(least).items()},
+            after_synthesis=after_synthesis(self.total),
             layers=found.layers,
             latency_ns=self.latency_ns,
             events_per_second=self.events_per_second,
-            front_end_cycles=self.front_end_cycles,
+            front_end_cycles=self.front_end.interval_cycles,
             share_of_part=self.shares(self.capacity),
             plan=self.plan,
             notes=notes,
             outside=found.outside,
             tool_faults=limits.faults(self.core, self.plan),
             overruns=list(self.overruns),
+            network=found.total,
+            front_end=self.front_end,
         )
 
 
@@ -145,12 +157,16 @@ def fit(core: Core, wishes: Hls) -> Assessment:
     With no latency or rate given, the aim is a network that keeps up with its own records.
     """
     check(core, wishes)
+    front = core.front_end
 
     def rank(option: Assessment) -> tuple[float, ...]:
-        lag = option.estimate.total.interval_cycles / (core.front_end.record_samples + core.front_end.length)
-        has_target = wishes.max_latency_ns or wishes.min_rate_hz
         worst = max(option.overruns.values(), default=1)
-        choice = (1, option.size) if has_target else (max(lag, 1), option.size * option.latency_ns**_LATENCY_WEIGHT)
+        choice: tuple[float, ...] = (option.size,)
+        if not (wishes.max_latency_ns or wishes.min_rate_hz):
+            lag = option.estimate.total.interval_cycles / (front.record_samples + front.length)
+            if front.normalizer:
+                lag = max(lag, option.total.latency_cycles / _PROMPT_CYCLES)
+            choice = (max(lag, 1), option.size * option.latency_ns**_LATENCY_WEIGHT)
         return len(limits.faults(core, option.plan)), worst, *choice
 
     return min((Assessment(core, plan, wishes) for plan in dict.fromkeys(_plans(core, wishes))), key=rank)

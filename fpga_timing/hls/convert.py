@@ -69,7 +69,7 @@ def _node(layer: Layer, strategy: str) -> dict[str, Any]:
 def model_graph(core: Core, plan: Plan, folder: Path) -> Any:
     """Return hls4ml's model, whose `write` fills `folder`."""
     hls4ml = _hls4ml()
-    nodes = [{"name": "samples", "class_name": "InputLayer", "input_shape": [core.front_end.length, 1]}]
+    nodes = [{"name": "samples", "class_name": "InputLayer", "input_shape": [core.front_end.input_count, 1]}]
     settings: dict[str, Any] = {"samples": {"Precision": {"result": cpp_type(core.front_end.input, casts=True)}}}
     for layer, strategy, reuse in zip(core.layers, plan.strategies, plan.reuse_factors, strict=True):
         if isinstance(layer, Dense) and nodes[-1]["class_name"] != "Dense":

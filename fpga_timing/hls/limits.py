@@ -46,7 +46,7 @@ def layer_faults(layer: Layer, backend: str, io_type: str, strategy: str, reuse:
 
 def faults(core: Core, plan: Plan) -> list[str]:
     found = []
-    bits = core.front_end.length * core.front_end.input.bits
+    bits = core.front_end.input_count * core.front_end.input.bits
     if plan.backend == "Vivado" and plan.io_type == "io_parallel" and bits > VIVADO_RESHAPED_BITS:
         found.append(f"the input has {bits:,} bits, and Vivado HLS stops above {VIVADO_RESHAPED_BITS:,}; use io_stream")
     for layer, strategy, reuse in zip(core.layers, plan.strategies, plan.reuse_factors, strict=True):

@@ -9,7 +9,7 @@ from typing import Any
 
 from fpga_timing.atomic import write_json
 from fpga_timing.errors import InputError
-from fpga_timing.fixed import front_end
+from fpga_timing.fixed import baseline, front_end, normalizer
 from fpga_timing.fixed.layers import LSTM
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
@@ -35,6 +35,8 @@ def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
         "front": front,
         "plan": plan,
         "rules": front_end,
+        "tracking": baseline,
+        "dividing": normalizer,
         "cpp_type": cpp_type,
         "top": f"{PROJECT}_axi" if axi else PROJECT,
         "sources": sources,

@@ -8,6 +8,8 @@ from fpga_timing.fixed.front_end import FrontEnd
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
 
+_GAPS = (2, 5, 13)
+
 
 class Vector(NamedTuple):
     last: bool
@@ -35,6 +37,9 @@ def corner_cases(front: FrontEnd, recorded: np.ndarray) -> np.ndarray:
         baseline + np.roll(pulse, 1 - anchor, axis=1),  # at the record's start
         baseline + np.roll(pulse, -2 - anchor, axis=1),  # at its end
         baseline + pulse + np.roll(pulse, -front.length, axis=1),  # piled up
+        *(baseline + pulse + np.roll(pulse, gap, axis=1) for gap in _GAPS),  # a second rise
+        *(baseline + pulse + sign * threshold // 3 for sign in (-1, 1)),  # on another baseline
+        *(baseline + pulse * 2.0**power for power in (-4, -2, -1, 1)),  # for the normalizer's exponents
     ]
     return np.clip(np.rint(cases), adc.min, adc.max).astype(np.int64)
 

@@ -37,4 +37,4 @@ def run_verilator(job: Job) -> Outcome:
 
 
 def run_yosys(job: Job) -> Outcome:
-    return Outcome(Sections(rtl_synthesis=synthesize(job.folder.rtl, job.config.rtl.family)))
+    return Outcome(Sections(rtl_synthesis=synthesize(job.folder.rtl, job.folder.core, job.config.rtl.family)))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fpga_timing.atomic import replacing, write_npz
-from fpga_timing.dataset.prepare import PARTS
+from fpga_timing.dataset.prepare import PARTS, Dataset
 from fpga_timing.evaluation import reference
 from fpga_timing.evaluation.baselines import Baselines
 from fpga_timing.evaluation.evaluate import Timer, evaluate
@@ -32,10 +32,10 @@ def tune_baselines(job: Job) -> Outcome:
 
 
 def train_float(job: Job) -> Outcome:
-    from fpga_timing.training import learn
+    from fpga_timing.training import sizing
 
-    trained, history = learn.train(job.data, job.checkpoint)
-    sections = Sections(float_calibration=trained.calibration, float_history=history)
+    trained, history, sizes = sizing.train(job.data, job.checkpoint)
+    sections = Sections(float_calibration=trained.calibration, float_history=history, sizing=sizes)
     return Outcome(sections, [_save(job, trained.model, "float")])
 
 
@@ -52,8 +52,9 @@ def freeze_network(job: Job) -> Outcome:
 
     formats = job.folder.result("quantize").formats
     assert formats
-    frozen = freeze(job.data, _load(job, "quantized"), formats)
-    folded = _save(job, folded_model(frozen.core, job.data.architecture.layers), "folded")
+    data = _sized(job)
+    frozen = freeze(data, _load(job, "quantized"), formats)
+    folded = _save(job, folded_model(frozen.core, data.architecture.layers), "folded")
     storage.save(frozen.core, job.folder.network_file)
     sections = Sections(
         calibration=frozen.calibration, calibration_lines=frozen.lines, fold=frozen.fold, saturation=frozen.saturation
@@ -69,7 +70,7 @@ def evaluate_methods(job: Job) -> Outcome:
     assert calibration and tuned
     timers: dict[str, Timer] = {
         "float": _float_model(job).times,
-        "quantized": Calibrated(data, _load(job, "quantized"), calibration, quantized=True).times,
+        "quantized": Calibrated(_sized(job), _load(job, "quantized"), calibration, quantized=True).times,
         "fixed": job.folder.core.times_samples,
     }
     timers |= {name: partial(baselines.times, method) for name, method in baselines.methods(tuned).items()}
@@ -89,12 +90,21 @@ def store_stimuli(job: Job) -> Outcome:
     return Outcome(files=[file])
 
 
+def _sized(job: Job) -> Dataset:
+    """Return the dataset with the network and the window that training chose."""
+    sizing = job.folder.result("train").sizing
+    if sizing is None:
+        return job.data
+    chosen = sizing.candidates[sizing.chosen]
+    return job.data.sized(chosen.dense, chosen.trimmed)
+
+
 def _float_model(job: Job) -> "Calibrated":
     from fpga_timing.training.learn import Calibrated
 
     calibration = job.folder.result("train").float_calibration
     assert calibration
-    return Calibrated(job.data, _load(job, "float"), calibration, quantized=False)
+    return Calibrated(_sized(job), _load(job, "float"), calibration, quantized=False)
 
 
 def _save(job: Job, model: Any, name: str) -> Path:

@@ -14,7 +14,7 @@ def check(data: Dataset) -> None:
     config, architecture = data.config, data.architecture
     if fault := config.misfit(architecture.layers):
         raise InputError(f"{fault}.")
-    weights, multiplications, values = sizes(architecture.layers, data.front_end.length)
+    weights, multiplications, values = sizes(architecture.layers, data.front_end.input_count)
     if weights > MAX_WEIGHTS:
         raise InputError(
             f"the model has {weights:,} weights, too many for memory or any FPGA; the limit is {MAX_WEIGHTS:,}.",

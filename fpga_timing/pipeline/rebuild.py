@@ -73,14 +73,14 @@ def run_rtl(run: RunFolder, overrides: list[str], rewrite: bool, waves: bool) ->
     verilog.check(run.core, config.rtl)
     _reconfigure(run, config)
     job = Job(run, config, waves=waves)
-    is_whole = run.has("verilog") and all((run.rtl / name).exists() for name in verilog.SOURCES)
+    is_whole = run.has("verilog") and all((run.rtl / name).exists() for name in verilog.sources(run.core))
     if rewrite or not is_whole:
         console.print("verilog ...")
         stages.execute(job, "verilog")
     console.print("verilator ...")
     simulation = stages.execute(job, "verilator")
     synthesis = run.result("yosys").rtl_synthesis
-    if synthesis and synthesis.synthesized_id == verilog.design_id(run.rtl):
+    if synthesis and synthesis.synthesized_id == verilog.design_id(run.rtl, run.core):
         return
     stages.forget(run, "yosys")
     if not simulation.failed:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fpga_timing.atomic import write_json
-from fpga_timing.fixed.network import Core
+from fpga_timing.fixed import stimuli
+from fpga_timing.fixed.dead_time import dead_time
 from fpga_timing.hls.project import MANIFEST, design_id
 from fpga_timing.hls.vendor import results
 from fpga_timing.pipeline import stages
@@ -49,7 +50,7 @@ def _firmware_faults(run: RunFolder, report: Report) -> Faults:
         faults["tool limits"] = "; ".join(report.estimate.tool_faults) or None
         faults["budget"] = "; ".join(report.estimate.overruns) or None
     if simulation := report.rtl_simulation:
-        stale = simulation.design_id != verilog.design_id(run.rtl)
+        stale = not run.network_file.exists() or simulation.design_id != verilog.design_id(run.rtl, run.core)
         faults["rtl"] = "the Verilog has changed since; run `fpga-timing rtl`" if stale else simulation.failure
     for step, values in (report.vendor or {}).items():
         if step != "stale":
@@ -63,13 +64,17 @@ def _faults(run: RunFolder, report: Report) -> Faults:
     return {"complete": _incomplete(run, report)} | _network_faults(report) | _firmware_faults(run, report)
 
 
-def _network(core: Core) -> NetworkSummary:
+def _network(run: RunFolder) -> NetworkSummary:
+    core, normalizer = run.core, run.core.front_end.normalizer
+    has_records = (run.path / stimuli.FILE_NAME).exists()
     return NetworkSummary(
         window_mode="triggered" if core.front_end.triggered else "fixed",
         window_length=core.front_end.length,
         weights=sum(layer.weights.size for layer in core.layers),
         multiplications=core.multiplications,
         tick_ps=core.tick_ps,
+        bins=normalizer.bins if normalizer else None,
+        dead_time=dead_time(core, run.stimuli.counts) if has_records else None,
     )
 
 
@@ -96,7 +101,7 @@ def assemble(run: RunFolder) -> Report:
         report,
         calibration=report.calibration or report.float_calibration,
         vendor=results.Results(run.hls).summary() if has_project else None,
-        network=_network(run.core) if run.network_file.exists() else None,
+        network=_network(run) if run.network_file.exists() else None,
         versions=versions(elsewhere | by_stage),
         stage_versions=by_stage,
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 from fpga_timing.hls.budget import EstimateSummary
 from fpga_timing.hls.csim import Csim
+from fpga_timing.hls.estimator import Cost
 from fpga_timing.report.items import Table
 from fpga_timing.report.sections import Sections
 
@@ -53,26 +54,44 @@ def cost_table(estimate: EstimateSummary, vendor: dict[str, Any] | None = None) 
         share = f"{estimate.share_of_part[name]:.1%}" if name in estimate.share_of_part else ""
         theirs = [_count(values.get(_VENDOR_NAMES.get(name, name))) for values in reported.values()]
         rows.append([label, f"{getattr(estimate, name):,}", f"{low:,} to {high:,}", share, *theirs])
-    title = f"The network's {plan.backend} HLS report: {plan.part}, {plan.clock_ns:g} ns, {plan.io_type}"
-    return Table(title, ["", "estimated", "80 % range", "of the part", *reported], rows)
+    whose = "The core's" if estimate.front_end else "The network's"
+    title = f"{whose} cost in {plan.backend} HLS: {plan.part}, {plan.clock_ns:g} ns, {plan.io_type}"
+    return Table(title, ["", "estimated", "likely range", "of the part", *reported], rows)
 
 
 def layer_table(estimate: EstimateSummary) -> Table:
+    """Every column but the interval adds up to the last row."""
+
+    def cells(cost: Cost) -> list[str]:
+        return [f"{getattr(cost, key):,}" for key in COSTS]
+
     plan, rows = estimate.plan, []
+    counted_cycles = sum(cost.latency_cycles for cost in estimate.layers.values())
+    if estimate.front_end and estimate.front_end_cycles:
+        rows.append(["front end", "", "", *cells(estimate.front_end)])
+        counted_cycles += estimate.front_end.latency_cycles
     for (name, cost), strategy, reuse in zip(estimate.layers.items(), plan.strategies, plan.reuse_factors, strict=True):
-        rows.append([name, strategy, str(reuse), *(f"{getattr(cost, key):,}" for key in COSTS)])
-    header = ["layer", "strategy", "reuse", "latency", "interval", "LUT", "FF", "DSP", "BRAM"]
-    return Table("Estimated cost by layer", header, rows)
+        rows.append([name, strategy, str(reuse), *cells(cost)])
+    if rest := estimate.latency_cycles - counted_cycles:
+        rows.append(["handover" if rest > 0 else "overlap", "", "", f"{rest:,}", *[""] * (len(COSTS) - 1)])
+    header = ["part", "strategy", "reuse", "latency", "interval", "LUT", "FF", "DSP", "BRAM"]
+    return Table("Estimated cost by part", header, [*rows, ["total", "", "", *cells(estimate)]])
+
+
+def _latency_line(estimate: EstimateSummary) -> str:
+    if estimate.front_end is None:
+        return "This estimate leaves the front end out; `fpga-timing hls` makes it anew."
+    total, front = estimate.latency_cycles, estimate.front_end.latency_cycles
+    latency = f"Estimated latency: {total:,} cycles of {estimate.plan.clock_ns:g} ns, or {estimate.latency_ns:,.0f} ns"
+    if not front:
+        return f"{latency}, from the first input to the time."
+    return f"{latency}, from a record's last sample to its hit: {front:,} in the front end, {total - front:,} after it."
 
 
 def cost_lines(estimate: EstimateSummary) -> list[str]:
     lut = estimate.after_synthesis["lut"]
-    lines = [
-        f"Estimated: {estimate.latency_ns:,.0f} ns through the network, {estimate.events_per_second:,.0f} events/s, "
-        f"and {lut['low']:,} to {lut['high']:,} LUT after logic synthesis."
-    ]
-    if estimate.front_end_cycles:
-        lines.append(f"The AXI front end, not counted above, first takes {estimate.front_end_cycles:,} cycles.")
+    rate, logic = f"{estimate.events_per_second:,.0f} events/s", f"{lut['low']:,} to {lut['high']:,} LUT"
+    lines = [_latency_line(estimate), f"Estimated: {rate}, and {logic} after logic synthesis."]
     if estimate.outside:
         lines.append("The design lies outside what the estimator was checked on; `fpga-timing estimate` says where.")
     return lines + estimate.notes

@@ -5,12 +5,14 @@ import math
 from fpga_timing.dataset.prepare import DataSummary
 from fpga_timing.evaluation.baselines import Tuned
 from fpga_timing.evaluation.evaluate import Evaluation
+from fpga_timing.fixed.dead_time import DeadTime
 from fpga_timing.report.items import Item, Table, plus_minus
 from fpga_timing.report.sections import Report
 from fpga_timing.timing.classical import Cfd, Method
 from fpga_timing.timing.drift import TwoGaussians
 from fpga_timing.timing.resolution import Ratio
 from fpga_timing.timing.tracks import Tracks
+from fpga_timing.training.records import Sizing
 
 METHODS = {
     "float": "float network",
@@ -92,13 +94,37 @@ def network_lines(report: Report) -> list[Item]:
     if not (network and calibration and fold and report.saturation):
         return []
     saturated = [f"{name} {share:.2%}" for name, share in report.saturation.items() if share >= _LEAST_SHOWN_SHARE]
-    return [
-        f"Network: a {network.window_mode} window of {network.window_length} samples, "
+    bins = f", normalized in {len(network.bins)} bins" if network.bins else ""
+    lines: list[Item] = [
+        f"Network: a {network.window_mode} window of {network.window_length} samples{bins}, "
         f"{network.multiplications:,} multiplications; one output count is {network.tick_ps:.4g} ps.",
         f"Calibration: k = {plus_minus(calibration.k, calibration.k_error)}, b = {calibration.b:.3f} samples. "
         f"The fold adds {fold.error_ps:.2g} ps rms ({fold.share_of_resolution:.2%} of the resolution).",
         f"Saturation: {', '.join(saturated) or 'none'}.",
     ]
+    if network.dead_time:
+        lines.append(dead_time_line(network.dead_time))
+    return lines
+
+
+def dead_time_line(dead: DeadTime) -> str:
+    line = f"Dead time after a crossing: {dead.median_ns:.3g} ns in the median, and up to {dead.longest_ns:.3g} ns"
+    if dead.unfinished_share > 0.01:
+        line += f" or more, as {dead.unfinished_share:.0%} of the records end before it does"
+    if dead.recovery_ns:
+        line += f". In a stream, the baseline recovers from a jump in {dead.recovery_ns:,.0f} ns"
+    return f"{line}."
+
+
+def sizing_table(sizing: Sizing) -> Table:
+    rows = []
+    for index, own in enumerate(sizing.candidates):
+        name = "-".join(map(str, own.dense)) + (" (chosen)" if index == sizing.chosen else "")
+        figure = "not linear" if own.fault else f"{own.validation_ps:.4g}"
+        doubt = f"{own.error_ps:.2g}" if own.error_ps and not own.fault else ""
+        rows.append([name, "trimmed" if own.trimmed else "whole", f"{own.multiplications:,}", figure, doubt])
+    header = ["hidden layers", "window", "multiplications", "ps on validation events", "error of its difference"]
+    return Table("The float networks that were tried", header, rows)
 
 
 def linearity_table(found: Evaluation) -> Table:

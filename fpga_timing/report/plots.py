@@ -67,7 +67,7 @@ def _bins_ps(m: Material, sigmas: float) -> np.ndarray:
 
 
 def waveforms(m: Material) -> Figure:
-    """These are test records, and the windows that the network sees. The window at the usual arrival is shaded."""
+    """These are test records, with the usual window shaded, and their own windows, with any bins."""
     front, period_ns = m.core.front_end, m.core.sample_period_ns
     figure, (whole, cut) = panels(
         ("time in the record, ns", "ADC counts"), ("time from the anchor, ns", "counts above the baseline")
@@ -86,6 +86,8 @@ def waveforms(m: Material) -> Figure:
             lw=0,
         )
         cut.plot(period_ns * (np.arange(front.length) - front.before), windows[:, c].T, f"C{c}", lw=0.6, alpha=0.7)
+    for edge in front.normalizer.edges if front.normalizer else ():
+        cut.axvline(period_ns * (edge - front.before - 0.5), color="k", lw=0.4, alpha=0.3)
     return _legend(figure, whole)
 
 
@@ -249,12 +251,14 @@ def fixed_against_float(m: Material) -> Figure:
 
 
 def cost(m: Material) -> Figure | None:
-    """Each layer is estimated to cost this much."""
+    """Each part is estimated to cost this much."""
     if not m.report.estimate:
         return None
     kinds = {"interval_cycles": "interval, cycles", "lut": "LUT", "dsp": "DSP", "bram_18k": "BRAM 18K"}
     figure, axes = panels(*((f"estimated {label}", "") for label in kinds.values()))
     layers = m.report.estimate.layers
+    if m.report.estimate.front_end and m.report.estimate.front_end_cycles:
+        layers = {"front end": m.report.estimate.front_end} | layers
     for ax, key in zip(axes, kinds, strict=True):
         values = [getattr(layer, key) for layer in layers.values()]
         ax.barh(list(layers), values, color=COLOURS["fixed"])

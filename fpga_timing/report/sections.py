@@ -10,12 +10,13 @@ from fpga_timing.dataset.prepare import DataSummary
 from fpga_timing.evaluation.baselines import Tuned
 from fpga_timing.evaluation.evaluate import Evaluation
 from fpga_timing.evaluation.study import ScanPoint
+from fpga_timing.fixed.dead_time import DeadTime
 from fpga_timing.hls.budget import EstimateSummary
 from fpga_timing.hls.csim import Csim
 from fpga_timing.rtl.simulate import RtlSimulation
 from fpga_timing.rtl.synthesize import RtlSynthesis
 from fpga_timing.timing.calibration import Calibration
-from fpga_timing.training.records import CalibrationLines, FoldSummary, Formats, History
+from fpga_timing.training.records import CalibrationLines, FoldSummary, Formats, History, Sizing
 
 FORMAT_VERSION = 1
 
@@ -31,6 +32,7 @@ class Sections:
     baselines: dict[str, Tuned] | None = None
     float_calibration: Calibration | None = None
     float_history: History | None = None
+    sizing: Sizing | None = None
     formats: Formats | None = None
     quantized_history: History | None = None
     calibration: Calibration | None = None
@@ -80,6 +82,8 @@ class NetworkSummary:
     weights: int
     multiplications: int
     tick_ps: float
+    bins: tuple[int, ...] | None
+    dead_time: DeadTime | None
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ def summary(report: Report) -> list[Item]:
 
 def details(report: Report) -> list[Item]:
     items: list[Item] = []
+    if report.sizing:
+        items.append(physics_wording.sizing_table(report.sizing))
     if report.estimate:
         items += [firmware_wording.layer_table(report.estimate), *report.estimate.outside]
     if not (report.evaluation and report.baselines and report.data):

@@ -20,14 +20,14 @@ class Network:
     verilog: str
     cycles: int
     input_slices: list[str]
-    """It takes these bits of `window`, the highest first."""
+    """It takes these bits of `inputs`, the highest first."""
     output: Format
 
 
 def _traced(core: Core) -> Any:
     from alkaid.trace import FVArray, HWConfig, trace
 
-    fmt, ones = core.front_end.input, np.ones((core.front_end.length, 1), int)
+    fmt, ones = core.front_end.input, np.ones((core.front_end.input_count, 1), int)
     x = inputs = FVArray.from_kif(ones, ones * fmt.integer_bits, ones * fmt.fraction_bits, HWConfig(1, -1, -1))
     for layer in core.layers:
         if isinstance(layer, Conv1D):
@@ -60,7 +60,7 @@ def compile_network(core: Core, adders_per_stage: int) -> Network:
     for index, (signed, integer_bits, fraction_bits) in enumerate(inputs.precisions):
         if bits := signed + integer_bits + fraction_bits:
             low = index * fmt.bits + fmt.fraction_bits - fraction_bits
-            slices.append(f"window[{low + bits - 1}:{low}]")
+            slices.append(f"inputs[{low + bits - 1}:{low}]")
     signed, integer_bits, fraction_bits = output.precisions[0]
     own = Format(int(signed + integer_bits + fraction_bits), int(fraction_bits), bool(signed))
     return Network(verilog, int(model.latency) + 1, slices[::-1], own)

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from fpga_timing.errors import InputError
+from fpga_timing.fixed.baseline import BLOCK_SAMPLES
 from fpga_timing.fixed.front_end import QUIET_SAMPLES
 from fpga_timing.fixed.network import Core
 
 _PULSES_PER_STREAM = 4000
+_JUMPS = 9
 
 
 def _stream(core: Core, channel: int, records: np.ndarray, pulses: int, rng: np.random.Generator) -> np.ndarray:
@@ -33,6 +35,11 @@ def _stream(core: Core, channel: int, records: np.ndarray, pulses: int, rng: np.
         pieces.append(piece)
     stream = np.concatenate(pieces)
     stream += own.threshold_counts / 5 * np.sin(np.arange(len(stream)) / 5000)
+    if front.stuck_blocks:  # the baseline also jumps, up and down, by less and by more than the threshold
+        jumps = np.zeros(len(stream))
+        every = max(len(stream) // _JUMPS, 4 * BLOCK_SAMPLES * front.stuck_blocks)
+        jumps[every::every] = own.threshold_counts * np.resize([0.4, -0.4, 1.5, -1.5], len(jumps[every::every]))
+        stream += np.cumsum(jumps)
     counts = np.clip(np.rint(own.baseline_counts + own.polarity * stream), front.adc.min, front.adc.max)
     return counts[: len(counts) // 8 * 8].astype(np.int64)
 

@@ -46,7 +46,10 @@ class Search:
 
     def _key(self) -> str:
         """Name the data and the config. Keys that are newer than format 1 count only where they are used."""
-        settings = space.own_config(self.base).model_dump(exclude={"data": {"path"}, "checks": True, "model": {"file"}})
+        unused: dict[str, Any] = {"data": {"path"}, "checks": True, "model": {"file"}}
+        if not self.base.model.is_normalized:
+            unused["window"] = {"bins", "trim"}
+        settings = space.own_config(self.base).model_dump(exclude=unused)
         if self.base.model.file:
             settings["own_model"] = self.data.architecture
         return value_hash([self.data.loaded.sha256, settings])
@@ -63,8 +66,9 @@ class Search:
 
     def _submit(self, client: Any, is_reference: bool) -> tuple[Any, optuna.Trial]:
         trial = self.study.ask()
-        for name, choices in {} if is_reference else space.CHOICES.items():
-            trial.suggest_categorical(name, choices)
+        if not is_reference:
+            for name, choices in space.choices(self.base).items():
+                trial.suggest_categorical(name, choices)
         weights = None
         if (file := self._weights_file(trial.params)).exists():
             with np.load(file) as stored:

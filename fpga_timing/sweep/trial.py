@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from fpga_timing.architecture import sizes
 from fpga_timing.atomic import value_hash
 from fpga_timing.config import Config
 from fpga_timing.dataset.load import Loaded, load_events
@@ -53,7 +52,7 @@ def run_trial(
     config: Config, sha256: str, weights: list[np.ndarray] | None, rivals: list[tuple[int, float]]
 ) -> Outcome:
     """`rivals` are the multiplications and resolutions of finished trials; `weights` a float model to reuse."""
-    from fpga_timing.training import learn
+    from fpga_timing.training import learn, sizing
     from fpga_timing.training.freeze import freeze
 
     loaded = _events(config.model_dump_json(include={"seed", "data", "simulation"}))
@@ -62,14 +61,14 @@ def run_trial(
     data = prepare(config, loaded, own_model(config))
     preflight.check(data)
     if weights is None:
-        trained, _ = learn.train(data, watch=lambda history: None)
-        fresh = trained.model.get_weights()
+        trained, _, sizes = sizing.train(data, watch=lambda history: None)
+        fresh = None if sizes else trained.model.get_weights()  # the config does not say which size they are of
     else:
         trained, fresh = learn.restored(data, weights), None
-    checked = data.validation
+    data, checked = trained.data, data.validation
     floats = trained.times(checked.events.waveforms)
     figures: dict[str, Any] = {"float_ps": validation_ps(data, floats), "reused_float": weights is not None}
-    least = sizes(data.architecture.layers, data.front_end.length).multiplications * (1 - config.quantization.sparsity)
+    least = data.multiplications * (1 - config.quantization.sparsity)
     if any(size <= least and _HOPELESS * ps < figures["float_ps"] for size, ps in rivals):
         return Outcome(figures, "a smaller core is clearly better than its float model", fresh)
     try:

@@ -46,7 +46,7 @@ def folded_model(core: Core, specs: Sequence[LayerSpec]) -> Any:
         biases[layer.name] = layer.bias * layer.bias_format.step + 2.0**-fraction
         bias_format = Format(layer.bias_format.integer_bits + fraction + 2, fraction)
         formats[layer.name] = LayerFormats(layer.weight_format, bias_format, layer.output)
-    model = models.build(specs, core.front_end.length, Formats(core.front_end.input, formats))
+    model = models.build(specs, core.front_end.input_count, Formats(core.front_end.input, formats))
     for layer, target in zip(core.layers, models.weighted_layers(model), strict=True):
         weights = layer.weights * layer.weight_format.step
         kernels = np.split(weights, [layer.features]) if isinstance(layer, LSTM) else [weights]

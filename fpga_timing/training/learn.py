@@ -70,7 +70,7 @@ def _fit(data: Dataset, model: Any, tuning: bool, checkpoint: Path | None, watch
 
 def _new_model(data: Dataset) -> Any:
     keras.utils.set_random_seed(data.config.seed)
-    model = models.build(data.architecture.layers, data.front_end.length)
+    model = models.build(data.architecture.layers, data.front_end.input_count)
     if data.architecture.first_weights:
         model.set_weights(data.architecture.first_weights)
     if not data.recipe.paper:
@@ -90,7 +90,7 @@ def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = N
 
 def restored(data: Dataset, weights: list[np.ndarray]) -> Calibrated:
     """Return what `train` gave, from its model's weights."""
-    model = models.build(data.architecture.layers, data.front_end.length)
+    model = models.build(data.architecture.layers, data.front_end.input_count)
     model.set_weights(weights)
     return _calibrated(data, model)
 

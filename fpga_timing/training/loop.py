@@ -14,6 +14,7 @@ from fpga_timing.dataset.examples import Examples
 from fpga_timing.dataset.recipe import Recipe
 from fpga_timing.errors import CheckFailed
 from fpga_timing.timing.template import STEPS
+from fpga_timing.training.inputs import real_inputs
 from fpga_timing.training.loss import physics_loss
 from fpga_timing.training.models import forward
 from fpga_timing.training.prune import Pruner
@@ -54,8 +55,7 @@ class Trainer:
         self.front = train.front_end
         self.steps = recipe.tuning_steps if tuning else recipe.steps
         self.round_steps = min(math.ceil(self.steps / _ROUNDS), _MAX_ROUND_STEPS)
-        gain = 1 if tuning else recipe.input_gain  # the float model's weights have taken it up by then
-        self.input_scale = gain * self.front.input.step / 2**self.front.dropped_bits
+        self.gain = 1 if tuning else recipe.input_gain  # the float model's weights have taken it up by then
         self.train_data, self.validation_data = self._tensors(train), self._tensors(validation)
         self.offsets = keras.Variable(np.zeros(len(self.front.channels)), dtype="float32", name="offsets")
         self.weights = list(model.trainable_variables)
@@ -76,7 +76,9 @@ class Trainer:
         schedule = keras.optimizers.schedules.CosineDecay(
             first_rate, self.steps - warm_up, warmup_target=rate, warmup_steps=warm_up
         )
-        return keras.optimizers.Adam(schedule, beta_2=0.99, epsilon=1e-8)
+        optimizer = keras.optimizers.Adam(schedule, beta_2=0.99, epsilon=1e-8, weight_decay=self.recipe.weight_decay)
+        optimizer.exclude_from_weight_decay(var_list=[weight for weight in self.weights if len(weight.shape) == 1])
+        return optimizer
 
     def _tensors(self, examples: Examples) -> Tensors:
         # The paper has no offsets: its channels are taken as aligned, once their windows are.
@@ -101,8 +103,8 @@ class Trainer:
 
     def _f(self, windows: Any) -> Any:
         """Return the model's outputs in samples, for events x channels x length heights."""
-        inputs = (windows + self.front.pedestal_counts) * self.input_scale
-        outputs = forward(self.model, tf.reshape(inputs, (-1, self.front.length, 1)))
+        inputs = real_inputs(self.front, tf.reshape(windows, (-1, self.front.length)), self.gain)
+        outputs = forward(self.model, inputs[..., None])
         return tf.reshape(self.recipe.output_scale * outputs, windows.shape[:2])
 
     def _loss(self, data: Tensors, draw: Draw, step: Any) -> Any:
@@ -110,8 +112,8 @@ class Trainer:
         windows = data.pulses.windows(events, self.front.length, delays, whole_samples=self.recipe.paper)
         delta_t = tf.cast(delays, tf.float32) / STEPS
         y = self._f(windows) - delta_t + tf.gather(data.anchors, events) - self.offsets
-        knee = None if self.recipe.paper else self.recipe.sigma_samples
-        return physics_loss(y, tf.gather(data.fired, events), tf.gather(data.basis, events), knee)
+        fired, basis = tf.gather(data.fired, events), tf.gather(data.basis, events)
+        return physics_loss(y, fired, basis, self.recipe.knee_samples)
 
     def _train_steps(self, data: Tensors, draw: Draw, steps: Any) -> Any:
         total = 0.0

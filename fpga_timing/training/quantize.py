@@ -67,6 +67,6 @@ def choose_formats(data: Dataset, model: Any) -> Formats:
 
 
 def quantized_copy(data: Dataset, model: Any, formats: Formats) -> Any:
-    copy = models.build(data.architecture.layers, data.front_end.length, formats)
+    copy = models.build(data.architecture.layers, data.front_end.input_count, formats)
     copy.set_weights(model.get_weights())
     return copy

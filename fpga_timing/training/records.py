@@ -44,3 +44,23 @@ class FoldSummary:
     share_of_resolution: float
     weight_bits: int
     tick_ps: float
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A float network with these hidden layers was trained, on the whole window or the `trimmed` one."""
+
+    dense: tuple[int, ...]
+    trimmed: bool
+    multiplications: int
+    validation_ps: float
+    error_ps: float
+    """Its difference from the usual size's figure, on the same events, has this standard error."""
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class Sizing:
+    candidates: list[Candidate]
+    chosen: int
+    """The candidate with this index became the core."""

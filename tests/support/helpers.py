@@ -1,6 +1,7 @@
 """Small inputs for the tests, and a way to call the command line."""
 
 import contextlib
+import dataclasses
 import io
 import json
 import signal
@@ -22,6 +23,8 @@ from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.front_end import Channel, FrontEnd
 from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, activation_tables
 from fpga_timing.fixed.network import Core, run_layers
+from fpga_timing.fixed.normalizer import Normalizer
+from fpga_timing.fixed.pile_up import RiseTest
 from fpga_timing.fixed.stimuli import Stimuli
 from fpga_timing.pipeline.folder import CONFIG, RunFolder
 from fpga_timing.waveforms.simulate import simulate
@@ -103,6 +106,21 @@ def front_end(**changes):
     return FrontEnd(**fields | changes)
 
 
+def with_pile_up(front, lag=2, settle=3):
+    """The front end with limits that some of `records` pass, and a baseline that recovers."""
+    limits = {"start_limit_counts": 70, "rise_limit_counts": 150}
+    channels = tuple(dataclasses.replace(channel, **limits) for channel in front.channels)
+    return dataclasses.replace(front, channels=channels, rise_test=RiseTest(lag, settle, 4), stuck_blocks=20)
+
+
+def normalized_front_end(bins=(4, 1, 1, 2, 1, 8, 4), least_exponent=10, bits=10, **changes):
+    front = front_end(length=sum(bins), pedestal_counts=0, dropped_bits=0, input=Format(bits, bits - 3), **changes)
+    centres = np.linspace(-0.1, 1.1, len(bins)) * 2 ** (bits - 1), [13 << (bits - 4)]
+    mean_bits = front.height.bits + max(bins).bit_length() - 1
+    own = Normalizer(bins, mean_bits, least_exponent, tuple(np.concatenate(centres).astype(int).tolist()))
+    return with_pile_up(dataclasses.replace(front, normalizer=own))
+
+
 def records(events=40):
     counts = simulated(events=events).waveforms.astype(np.int32)
     counts[:, 1] = 4095 - counts[:, 1]
@@ -114,7 +132,7 @@ def random_core(kind="cnn", front=None, weight_bits=6, bits=9, seed=0):
     rng, front = np.random.default_rng(seed), front or front_end()
     inputs = front.inputs(front.windows(records())[0])
     plan = {"fc": [], "cnn": [("conv", 3), ("conv", 5)], "lstm": [("lstm", 3), ("lstm", 2)]}[kind]
-    layers, steps, features, incoming = [], front.length, 1, front.input
+    layers, steps, features, incoming = [], front.input_count, 1, front.input
     weight_format = Format(weight_bits, weight_bits - 1)
     for index, (name, size) in enumerate([*plan, ("dense", 7), ("arrival", 1)]):
         rows = {"conv": 4 * features, "lstm": features + size}.get(name, steps * features)

@@ -21,8 +21,7 @@ constraint:
 # Both channels are taken to see the same time, up to a constant delay.
 {% endif %}
 
-model:
-  type: cnn   # fc | cnn | lstm
+# With no `model` section, a small network is sized to the data.
 
 hls:
   part: {{ part }}

@@ -24,9 +24,5 @@ def estimate(core: Core, plan: Plan) -> Estimate:
         name: added(costs, max(c.latency_cycles for c in costs), max(c.interval_cycles for c in costs))
         for name, costs in parts.items()
     }
-    after_synthesis = {
-        name: {key: round(getattr(total, name) * factor) for key, factor in factors.items()}
-        for name, factors in coefficients.after_synthesis.items()
-    }
     notes = outside(design, coefficients.checked)
-    return Estimate(total, Cost(*low), Cost(*high), layers, after_synthesis, notes)
+    return Estimate(total, Cost(*low), Cost(*high), layers, notes)

@@ -23,7 +23,5 @@ class Estimate:
     """`low` to `high` held for 80 % of the designs in cross-validation."""
     layers: dict[str, Cost]
     """Padding and FIFOs count with the layer that they serve."""
-    after_synthesis: dict[str, dict[str, int]]
-    """These are a rough `value`, `low` and `high` of `lut` and `ff` after logic synthesis."""
     outside: list[str]
     """The design differs in these ways from all that the estimator was checked on."""

@@ -66,6 +66,14 @@ def added(costs: list[Cost], latency_cycles: int, interval_cycles: int) -> Cost:
     return Cost(latency_cycles, interval_cycles, *resources)
 
 
+def after_synthesis(cost: Cost) -> dict[str, dict[str, int]]:
+    """Return a rough `value`, `low` and `high` of `lut` and of `ff` after logic synthesis."""
+    return {
+        name: {key: round(getattr(cost, name) * factor) for key, factor in factors.items()}
+        for name, factors in shipped().after_synthesis.items()
+    }
+
+
 def bounds(value: int, factors: list[float]) -> tuple[int, int]:
     """Return the low and high ends of the range round a prediction, from its `factors` in `Coefficients.ranges`.
 

@@ -2,27 +2,35 @@
 #include "myproject_axi.h"
 #include "myproject.h"
 {% set stream = plan.io_type == "io_stream" %}
+{% set n, test = front.normalizer, front.rise_test %}
+{% set window_port = "hls::stream<input_t> &window" if stream else "input_t window[INPUTS]" %}
 
 static const int CHANNELS = {{ front.channels | length }};
 static const int RECORD_SAMPLES = {{ front.record_samples }};
 static const int WINDOW_LENGTH = {{ front.length }};
 static const int WINDOW_BEFORE = {{ front.before }};
+static const int INPUTS = {{ front.input_count }};
 static const bool TRIGGERED = {{ front.triggered | lower }};
 static const int BASELINE_SAMPLES = {{ front.baseline_samples }};
-static const int BLOCK_SAMPLES = {{ rules.BLOCK_SAMPLES }};
-static const int TRACKING_BITS = {{ rules.TRACKING_BITS }};
+static const int BLOCK_SAMPLES = {{ tracking.BLOCK_SAMPLES }};
+static const int TRACKING_BITS = {{ tracking.TRACKING_BITS }};
 static const int QUIET_SAMPLES = {{ rules.QUIET_SAMPLES }};
 static const int ADC_MIN = {{ front.adc.min }}, ADC_MAX = {{ front.adc.max }};
-static const int PEDESTAL_COUNTS = {{ front.pedestal_counts }};
 static const int TICKS_PER_SAMPLE = {{ 2 ** core.output.fraction_bits }};
 static const int CALIBRATED_MIN = {{ core.calibrated_ticks[0] }}, CALIBRATED_MAX = {{ core.calibrated_ticks[1] }};
+static const int NEVER = -2 * WINDOW_LENGTH - 1; // a sample before any that a window looks at
 {% for name in ("polarity", "baseline_counts", "threshold_counts", "clip_counts", "anchor", "earliest", "tracking_step") %}
 static const int {{ name | upper }}[CHANNELS] = { {{- front.each(name) | join(", ") -}} };
 {% endfor %}
+{% if test %}
+{% for name in ("start_limit_counts", "rise_limit_counts") %}
+static const int {{ name | upper }}[CHANNELS] = { {{- front.each(name) | join(", ") -}} };
+{% endfor %}
+static const int LAG = {{ test.lag }}, SETTLE = {{ test.settle }}, SHARE_BITS = {{ test.share_bits }};
+{% endif %}
 enum { {% for flag in rules.Flag %}{{ flag.name }} = {{ flag.value }}{{ ", " if not loop.last }}{% endfor %} };
 
 typedef ap_int<{{ height.bits }}> height_t;
-typedef {{ cpp_type(height) }} scaled_height_t; // the same bits, at the network's scale
 typedef ap_int<{{ height.bits + 8 }}> level_t;
 
 // What the network does not need to know about a record.
@@ -33,11 +41,45 @@ struct note_t {
     bool last;
 };
 
-static void cut_window(hls::stream<sample_word> &adc, {{ "hls::stream<input_t> &window" if stream else "input_t window[WINDOW_LENGTH]" }}, hls::stream<note_t> &notes) {
+// The latest sample at which each of these was seen.
+struct seen_t {
+    int high, clipped, rise, crossing, crossing_before;
+};
+
+static void give({{ window_port }}, int i, {{ cpp_type(front.input) }} value) {
+    #pragma HLS INLINE
+{% if stream %}
+    input_t word;
+    word[0] = value;
+    window.write(word);
+{% else %}
+    window[i] = value;
+{% endif %}
+}
+
+{% if n %}
+{% include "normalizer.cpp" %}
+{% else %}
+typedef height_t stored_t;
+
+static void give_window(const stored_t heights[RECORD_SAMPLES], int start, int samples, {{ window_port }}) {
+    #pragma HLS INLINE
+Window:
+    for (int i = 0; i < WINDOW_LENGTH; i++) {
+        #pragma HLS PIPELINE II=1
+        const int n = start + i;
+        const height_t height = n >= 0 && n < samples ? heights[n] : height_t(0);
+        {{ cpp_type(height) }} scaled; // the same bits, at the network's scale
+        scaled.range() = height_t(height + {{ front.pedestal_counts }}).range();
+        give(window, i, {{ cpp_type(front.input, casts=True) }}(scaled));
+    }
+}
+{% endif %}
+
+static void cut_window(hls::stream<sample_word> &adc, {{ window_port }}, hls::stream<note_t> &notes) {
     static ap_uint<16> channel = 0;
     #pragma HLS RESET variable=channel
-    height_t heights[RECORD_SAMPLES];
-    bool clipped[RECORD_SAMPLES], crossings[RECORD_SAMPLES];
+    stored_t stored[RECORD_SAMPLES];
 
     const bool negative = POLARITY[channel] < 0;
     const int threshold = THRESHOLD_COUNTS[channel];
@@ -47,6 +89,19 @@ static void cut_window(hls::stream<sample_word> &adc, {{ "hls::stream<input_t> &
     ap_uint<QUIET_SAMPLES> recently_loud = 0;
     bool armed = true, settled = false, last = false;
     int anchor = ANCHOR[channel], samples = 0;
+    seen_t seen = {NEVER, NEVER, NEVER, NEVER, NEVER}, by_window_end = seen;
+{% if n %}
+    stored_t running_sum = 0;
+{% endif %}
+{% if test %}
+    bool astray[RECORD_SAMPLES];
+    height_t past[2 * LAG]; // the latest first
+    #pragma HLS ARRAY_PARTITION variable=past complete
+    for (int age = 0; age < 2 * LAG; age++) {
+        #pragma HLS UNROLL
+        past[age] = 0;
+    }
+{% endif %}
 
 Record:
     for (int n = 0; n < RECORD_SAMPLES && !last; n++) {
@@ -59,6 +114,7 @@ Record:
         const height_t counts = raw < ADC_MIN ? height_t(ADC_MIN) : raw > ADC_MAX ? height_t(ADC_MAX) : height_t(raw);
         const height_t x = negative ? height_t(-counts) : counts;
 
+        // A record is too short for the baseline's recovery to start, so that is left out.
         height_t height = 0;
         if (n < BASELINE_SAMPLES) {
             sum += x;
@@ -72,6 +128,12 @@ Record:
             if (n % BLOCK_SAMPLES == 0 && height != 0)
                 fine += height > 0 ? TRACKING_STEP[channel] : -TRACKING_STEP[channel];
         }
+{% if n %}
+        running_sum += height; // it wraps round, but differences of it are right
+        stored[n] = running_sum;
+{% else %}
+        stored[n] = height;
+{% endif %}
 
         armed = armed || recently_loud == 0;
         const bool crossing = armed && height >= threshold;
@@ -81,42 +143,43 @@ Record:
             anchor = n;
             settled = n >= EARLIEST[channel];
         }
-        heights[n] = height;
-        clipped[n] = x >= clip;
-        crossings[n] = crossing;
+
+        if (height >= threshold)
+            seen.high = n;
+        if (x >= clip)
+            seen.clipped = n;
+        if (crossing) {
+            seen.crossing_before = seen.crossing;
+            seen.crossing = n;
+        }
+{% if test %}
+        astray[n] = height > START_LIMIT_COUNTS[channel] || height < -START_LIMIT_COUNTS[channel];
+        const height_t earlier = past[LAG - 1];
+        const ap_int<{{ height.bits + 1 }}> gained = height - earlier, gained_before = earlier - past[2 * LAG - 1];
+        if (gained - (gained_before >> 1) - (earlier >> SHARE_BITS) > RISE_LIMIT_COUNTS[channel])
+            seen.rise = n;
+        for (int age = 2 * LAG - 1; age > 0; age--) {
+            #pragma HLS UNROLL
+            past[age] = past[age - 1];
+        }
+        past[0] = height;
+{% endif %}
+        if (n < anchor - WINDOW_BEFORE + WINDOW_LENGTH)
+            by_window_end = seen;
     }
 
     const int start = anchor - WINDOW_BEFORE;
-    bool any_high = false, any_clipped = false;
-    int nearby_crossings = 0;
-Window:
-    for (int i = 0; i < WINDOW_LENGTH; i++) {
-        #pragma HLS PIPELINE II=1
-        const int n = start + i, earlier = n - WINDOW_LENGTH;
-        height_t height = 0;
-        if (n >= 0 && n < samples) {
-            height = heights[n];
-            any_high = any_high || height >= threshold;
-            any_clipped = any_clipped || clipped[n];
-            nearby_crossings += crossings[n];
-        }
-        if (earlier >= 0 && earlier < samples)
-            nearby_crossings += crossings[earlier];
-        scaled_height_t scaled;
-        scaled.range() = height_t(height + PEDESTAL_COUNTS).range();
-{% if stream %}
-        input_t value;
-        value[0] = scaled; // rounds and saturates
-        window.write(value);
-{% else %}
-        window[i] = scaled; // rounds and saturates
-{% endif %}
-    }
+    give_window(stored, start, samples, window);
 
+    bool piled_up = by_window_end.crossing_before >= start - WINDOW_LENGTH;
+{% if test %}
+    piled_up |= start >= 0 && start < samples && astray[start];
+    piled_up |= by_window_end.crossing >= start && by_window_end.rise >= by_window_end.crossing + SETTLE;
+{% endif %}
     note_t note;
     note.anchor = anchor;
-    note.flags = (any_high ? 0 : EMPTY) | (any_clipped ? CLIPPED : 0) | (nearby_crossings > 1 ? PILE_UP : 0) |
-                 (start < 0 || start + WINDOW_LENGTH > samples ? OUT_OF_RANGE : 0);
+    note.flags = (by_window_end.high >= start ? 0 : EMPTY) | (by_window_end.clipped >= start ? CLIPPED : 0) |
+                 (piled_up ? PILE_UP : 0) | (start < 0 || start + WINDOW_LENGTH > samples ? OUT_OF_RANGE : 0);
     note.channel = channel;
     note.last = last;
     notes.write(note);
@@ -150,10 +213,10 @@ void myproject_axi(hls::stream<sample_word> &adc, hls::stream<hit_word> &hits) {
 {% if stream %}
     hls::stream<input_t> window("window");
     hls::stream<result_t> result("result");
-    #pragma HLS STREAM variable=window depth={{ front.length }}
+    #pragma HLS STREAM variable=window depth={{ front.input_count }}
     #pragma HLS STREAM variable=result depth=2
 {% else %}
-    input_t window[WINDOW_LENGTH];
+    input_t window[INPUTS];
     result_t result[1];
     #pragma HLS ARRAY_RESHAPE variable=window complete dim=0
     #pragma HLS ARRAY_PARTITION variable=result complete dim=0

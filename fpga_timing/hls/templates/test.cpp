@@ -54,9 +54,9 @@ static Hit run_core(const std::vector<long long> &samples, bool last) {
     myproject(window, result);
     const double time = result.read()[0].to_double();
 {% else %}
-    input_t window[{{ front.length }}];
+    input_t window[{{ front.input_count }}];
     result_t result[1];
-    for (size_t n = 0; n < {{ front.length }}; n++)
+    for (size_t n = 0; n < {{ front.input_count }}; n++)
         window[n] = std::ldexp(samples.at(n), {{ -front.input.fraction_bits }});
     myproject(window, result);
     const double time = result[0].to_double();
@@ -76,7 +76,7 @@ int main(int argc, char **argv) {
         long length = 0;
         double float_ticks;
         Hit want;
-        if (!(inputs >> last >> length) || length < 1 || length > {{ [front.record_samples, front.length] | max }})
+        if (!(inputs >> last >> length) || length < 1 || length > {{ [front.record_samples, front.input_count] | max }})
             break;
         std::vector<long long> samples(length);
         for (long n = 0; n < length; n++)

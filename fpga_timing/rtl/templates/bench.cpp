@@ -16,7 +16,7 @@
 #endif
 
 constexpr int LANES = {{ lanes }}, ADC_BITS = {{ front.adc.bits }}, QUEUE_WORDS = {{ 2 ** queue_address_bits }};
-constexpr int LOST_BEFORE = 16, PIPELINE_CYCLES = {{ network.cycles + 16 }};
+constexpr int LOST_BEFORE = 16, PIPELINE_CYCLES = {{ cycles + 16 }};
 
 struct Header {
     int64_t samples, hits, stalls, cut_short;

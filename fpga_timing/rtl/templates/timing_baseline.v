@@ -5,7 +5,9 @@ module timing_baseline #(
     parameter integer LANES = 1, ADC_BITS = 12, ADC_SIGNED = 0, HEIGHT_BITS = 15,
     parameter integer POLARITY = 1, BASELINE = 0, CLIP = 4095,
     parameter integer WARM_UP = 0,  // if not 0, the baseline starts as the mean of this many samples
-    parameter integer BLOCK = 8, TRACKING_BITS = 8, TRACKING_STEP = 0
+    parameter integer BLOCK = 8, TRACKING_BITS = 8, TRACKING_STEP = 0,
+    parameter integer STUCK_BLOCKS = 0,  // if not 0, the baseline recovers after being astray for so long
+    parameter integer LIMIT = 0, CALM_WEIGHT = 4, CALM_BLOCKS = 6
 ) (
     input  wire clk,
     input  wire reset,
@@ -13,6 +15,7 @@ module timing_baseline #(
     input  wire samples_valid,
     output reg  [LANES*HEIGHT_BITS-1:0] heights,
     output reg  [LANES-1:0] clipped,
+    output reg  recovering,
     output reg  heights_valid
 );
     localparam integer HALF_COUNT = 1 << (TRACKING_BITS - 1);
@@ -30,10 +33,18 @@ module timing_baseline #(
     reg signed [HEIGHT_BITS+$clog2(WARM_UP+1)-1:0] sum, new_sum;
     reg [$clog2(WARM_UP+BLOCK)-1:0] seen;
     reg warm;
+    reg [$clog2(STUCK_BLOCKS+2)-1:0] doubt;       // blocks that were astray, less those that make up for them
+    reg [$clog2(CALM_BLOCKS+1)-1:0] calm_needed;  // to end the recovery
 
     wire block_starts = seen % BLOCK == 0;
     wire signed [HEIGHT_BITS-1:0] level = block_starts ? fine[TRACKING_BITS +: HEIGHT_BITS] : held;
     wire signed [HEIGHT_BITS-1:0] first = positive(samples[0 +: ADC_BITS]);
+    wire signed [HEIGHT_BITS-1:0] off = first - level;
+    wire fast = STUCK_BLOCKS != 0 && calm_needed != 0;
+    wire astray = off > LIMIT || off < -LIMIT;
+    wire [$clog2(STUCK_BLOCKS+2)-1:0] new_doubt = fast ? 0 : astray ? doubt + 1 : doubt > CALM_WEIGHT ? doubt - CALM_WEIGHT : 0;
+    wire signed [HEIGHT_BITS+TRACKING_BITS-1:0] move =
+        fast ? off <<< (TRACKING_BITS - 1) : off == 0 ? 0 : off > 0 ? TRACKING_STEP : -TRACKING_STEP;
 
     integer lane;
     always @* begin
@@ -56,12 +67,15 @@ module timing_baseline #(
                 sum <= new_sum;
                 fine <= ((new_sum >>> $clog2(WARM_UP)) <<< TRACKING_BITS) + HALF_COUNT;
                 warm <= seen == WARM_UP - LANES;
-            end else if (block_starts && first != level)
-                fine <= fine + (first > level ? TRACKING_STEP : -TRACKING_STEP);
+            end else if (block_starts) begin
+                fine <= fine + move;
+                doubt <= new_doubt;
+                recovering <= fast;
+                calm_needed <= new_doubt == STUCK_BLOCKS || (fast && astray) ? CALM_BLOCKS : calm_needed - fast;
+            end
         end
         if (reset) begin
-            heights_valid <= 0;
-            seen <= 0;
+            {heights_valid, seen, doubt, calm_needed, recovering} <= 0;
             sum <= WARM_UP / 2;
             warm <= WARM_UP == 0;
             fine <= POLARITY * BASELINE * 2 * HALF_COUNT + HALF_COUNT;

@@ -1,0 +1,83 @@
+"""The limits of the `PILE_UP` flag are set here, just beyond what lone training pulses do."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fpga_timing.fixed.front_end import Flag, FrontEnd
+from fpga_timing.fixed.pile_up import RiseTest
+
+_LAGS_IN_A_RISE = 2.5
+_SETTLE_LAGS = (1, 2, 3, 4, 6, 8)
+_SHARE_BITS = (1, 2, 3, 4, 5, 6, 8)
+_PULSES = 4000
+_SAMPLES = 1 << 20
+"""So many of each channel's pulses, and of their samples, are looked at."""
+
+
+def limit(values: np.ndarray) -> int:
+    """Return a limit that hardly one lone pulse in a thousand passes, given that a few of `values` are not lone."""
+    median, common, rare = np.quantile(values, [0.5, 0.95, 0.999])
+    spread = common - median
+    # For Gaussian noise these are 4 and 16 sigmas. The second stops true pile-up from raising the limit without end.
+    return math.ceil(max(np.clip(rare, median + 2.5 * spread, median + 10 * spread), 2))
+
+
+@dataclass(frozen=True, eq=False)
+class _Pulses:
+    """One channel's windows are held here as pulses x samples, with `margin` more samples before each."""
+
+    heights: np.ndarray
+    margin: int
+    age: np.ndarray
+    """Each sample of the window comes this many after the crossing."""
+
+    def excess(self, test: RiseTest) -> np.ndarray:
+        excess = test.excess(self.heights)[:, self.margin :]
+        return excess.max(axis=1, where=self.age >= test.settle, initial=-(1 << 24))
+
+    def doubled(self, most_samples: int) -> "_Pulses":
+        """Add to each pulse another one, which is later by up to `most_samples`."""
+        heights = self.heights.copy()
+        for gap in range(1, min(most_samples + 1, heights.shape[1])):
+            rows = np.arange(gap - 1, len(heights), most_samples)
+            heights[rows, gap:] += self.heights[rows - 1, :-gap]
+        return replace(self, heights=heights)
+
+
+def with_pile_up_limits(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, rise_samples: float) -> FrontEnd:
+    """Choose the `RiseTest` that finds the most pairs made of the events x channels x samples `counts`."""
+    lag = max(1, round(rise_samples / _LAGS_IN_A_RISE))
+    channels = _lone_pulses(front, counts, fired, margin=2 * lag)
+    pairs = [own.doubled(math.ceil(2 * rise_samples)) for own in channels]
+
+    def found(test: RiseTest) -> float:
+        shares = [np.mean(two.excess(test) > limit(one.excess(test))) for one, two in zip(channels, pairs, strict=True)]
+        return float(np.mean(shares))
+
+    last = front.length - front.before - 1
+    settles = sorted({min(lags * lag, last) for lags in _SETTLE_LAGS})
+    test = max((RiseTest(lag, *choice) for choice in itertools.product(settles, _SHARE_BITS)), key=found)
+    constants = tuple(
+        replace(
+            channel,
+            start_limit_counts=limit(np.abs(own.heights[:, own.margin])),
+            rise_limit_counts=limit(own.excess(test)),
+        )
+        for channel, own in zip(front.channels, channels, strict=True)
+    )
+    return replace(front, channels=constants, rise_test=test)
+
+
+def _lone_pulses(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, margin: int) -> list[_Pulses]:
+    most = int(np.clip(_SAMPLES // front.length, 500, _PULSES) / fired.mean())
+    some = slice(None, None, math.ceil(len(counts) / most))  # from all over the data
+    trace = front.trace(counts[some])
+    anchors = front.anchors(trace.crossings)
+    lone = fired[some] & (front.flags(trace, anchors) & (Flag.EMPTY | Flag.PILE_UP) == 0)
+    lone[:, ~lone.any(axis=0)] = True  # a channel with no lone pulse gets wide limits
+    heights = front.cut(trace.heights, anchors, early=margin)
+    age = front.past_crossing(trace, anchors, 0).cumsum(axis=-1) - 1
+    return [_Pulses(heights[used, c], margin, age[used, c]) for c, used in enumerate(lone.T)]

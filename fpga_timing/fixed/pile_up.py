@@ -1,0 +1,28 @@
+"""A second pulse shows as a rise where the first one should be levelling off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class RiseTest:
+    """Once past its steepest part, a lone pulse gains less than half as much in each `lag` as in the one before."""
+
+    lag: int
+    settle: int
+    """The test starts this many samples after the crossing."""
+    share_bits: int
+    """The height >> this is allowed on top, since the shapes of large pulses vary by more than the noise."""
+
+    def excess(self, heights: np.ndarray) -> np.ndarray:
+        """Return by how many counts each of ... x samples heights is above that. Heights before the first are 0."""
+        earlier = _delayed(heights, self.lag)
+        gained = heights - earlier
+        return gained - (_delayed(gained, self.lag) >> 1) - (earlier >> self.share_bits)
+
+
+def _delayed(values: np.ndarray, samples: int) -> np.ndarray:
+    delayed = np.zeros_like(values)
+    delayed[..., samples:] = values[..., :-samples]
+    return delayed
