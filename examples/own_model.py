@@ -10,7 +10,7 @@ import keras
 
 import fpga_timing
 
-events = fpga_timing.simulate(preset="white-noise", events=2000)
+events = fpga_timing.simulate(preset="white-noise", events=4000)
 
 # %% The model sees one channel's window, and gives one number. Its input sets the window's length.
 keras.utils.set_random_seed(0)
@@ -28,7 +28,8 @@ model = keras.Sequential(
 )
 
 # %% This trains, quantizes, folds the calibration in, and simulates the HLS project. It takes under a minute.
-result = fpga_timing.fit(events, model=model, training={"steps": 6000}, checks={"csim_waveforms": 400})
+training = {"steps": 10_000, "shift_samples": 0.3}
+result = fpga_timing.fit(events, model=model, training=training, checks={"csim_waveforms": 400})
 print(result)
 
 # %% Times from any method can be measured in the same way.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config, Data
 from fpga_timing.config_file import read_config, validated
 from fpga_timing.console import silenced
@@ -17,7 +18,7 @@ from fpga_timing.errors import InputError
 from fpga_timing.evaluation.baselines import Baselines, probe
 from fpga_timing.pipeline import memory
 from fpga_timing.pipeline import run as pipeline
-from fpga_timing.pipeline.folder import RunFolder, default_folder
+from fpga_timing.pipeline.folder import GIVEN_MODEL, RunFolder, default_folder
 from fpga_timing.pipeline.result import Result, result_of
 from fpga_timing.report.physics_wording import settings_phrase
 from fpga_timing.timing import resolution as measures
@@ -41,16 +42,7 @@ def fit(events: Events, *, model: Any = None, quiet: bool = False, **sections: A
     The keywords are the config's sections, as dictionaries, and `seed`. `model` may also be a Keras model, or the
     path of a `.keras` file. A failed check is not raised: the result has `passed` false, and says why.
     """
-    if isinstance(model, str | os.PathLike):
-        model = {"file": model}
-    if model is None or isinstance(model, dict):
-        config = _config(events, sections | {"model": model}, "fpga_timing.fit")
-        own = pipeline.own_model(config)
-    else:
-        from fpga_timing.training.own_model import adopt
-
-        own = adopt(model)
-        config = _config(events, sections | {"model": {"file": ""}}, "fpga_timing.fit")
+    config, own = _config_and_model(events, model, sections, "fpga_timing.fit")
     with silenced(quiet):
         return memory.fit(config, events, own)
 
@@ -92,10 +84,10 @@ class Baseline:
         return f"Baseline({settings}: {self.resolution}{validity})"
 
 
-def tune_baselines(events: Events, **sections: Any) -> dict[str, Baseline]:
-    """Tune `cfd` and `led`, and measure them and `cfd_50`, as `fit` does with the same keywords."""
-    config = _config(events, sections, "fpga_timing.tune_baselines")
-    data = prepare(config, take_events(config, events), pipeline.own_model(config))
+def tune_baselines(events: Events, *, model: Any = None, **sections: Any) -> dict[str, Baseline]:
+    """Tune `cfd` and `led`, and measure them and `cfd_50`, as `fit` does with the same model and sections."""
+    config, own = _config_and_model(events, model, sections, "fpga_timing.tune_baselines")
+    data = prepare(config, take_events(config, events), own)
     baselines, check = Baselines(data), probe(data, data.test)
 
     def measured(method: Method) -> Baseline:
@@ -113,7 +105,7 @@ def resolution(times_ns: np.ndarray, positions: Sequence[float] | np.ndarray | N
 
     `positions` are one for each channel, or events x channels. Without them, all channels saw the same time.
     """
-    times_ns = np.asarray(times_ns, float)
+    times_ns = np.ma.asarray(times_ns, float).filled(np.nan)
     if times_ns.ndim != 2:
         raise InputError(f"the times have the shape {times_ns.shape}.", "Give them as events x channels.")
     places = None if positions is None else np.asarray(positions, float)
@@ -144,6 +136,19 @@ def label_free_loss(positions: Sequence[float] | None = None, knee: float | None
     if knee is not None and not knee > 0:
         raise InputError(f"the knee is {knee}.", "Give a positive time, or None for plain squares.")
     return keras_loss(geometry.positions, knee)
+
+
+def _config_and_model(
+    events: Events, model: Any, sections: dict[str, Any], caller: str
+) -> tuple[Config, Architecture | None]:
+    if isinstance(model, str | os.PathLike):
+        model = {"file": model}
+    if model is None or isinstance(model, dict):
+        config = _config(events, sections | {"model": model}, caller)
+        return config, pipeline.own_model(config)
+    from fpga_timing.training.own_model import adopt
+
+    return _config(events, sections | {"model": {"file": GIVEN_MODEL}}, caller), adopt(model)
 
 
 def _config(events: Events, sections: dict[str, Any], caller: str) -> Config:

@@ -94,6 +94,13 @@ def _layer_sizes(layers: Sequence[LayerSpec], length: int) -> Iterator[Sizes]:
         yield Sizes(rows * columns, passes * rows * columns, passes * (rows + columns))
 
 
+def too_short_for(layers: Sequence[LayerSpec], length: int) -> str | None:
+    """Return the name of the first layer that a window of `length` samples leaves with no output, if any."""
+    return next(
+        (layer.name for layer, own in zip(layers, _layer_sizes(layers, length), strict=True) if own.values <= 0), None
+    )
+
+
 def sizes(layers: Sequence[LayerSpec], length: int) -> Sizes:
     """Count what these layers need for one window of `length` samples."""
     return Sizes(*map(sum, zip(*_layer_sizes(layers, length), strict=True)))

@@ -187,14 +187,14 @@ def _keys(section: type[Section], prefix: str = "") -> list[tuple[str, str]]:
     return keys
 
 
-def as_yaml(config: Config, folder: Path | None = None) -> str:
+def as_yaml(config: Config, carried: Sequence[Path] = (), folder: Path = Path()) -> str:
     """Write every key that has a bearing, so that the text gives the same run whatever the defaults are.
 
-    Paths within `folder` are made relative to it, so that it can be moved.
+    The files that are `carried` in `folder` get paths relative to it, so that it can be moved.
     """
 
     def relative(name: str) -> str:
-        return str(Path(name).relative_to(folder)) if folder and Path(name).is_relative_to(folder) else name
+        return str(Path(name).relative_to(folder)) if Path(name) in carried else name
 
     content = _with_paths(config, relative).model_dump()
     if config.data.path is not None:

@@ -55,6 +55,12 @@ def test_run_gives_a_result_that_replaces_only_runs(project, tmp_path):
     assert report_of(result.save(project / "run"))["passed"]
 
 
+def test_a_saved_run_still_finds_data_that_lay_in_its_first_folder(project, tmp_path):
+    (project / "events.npz").rename(project / "run/events.npz")
+    result = fpga_timing.run(project / "run.yaml", project / "run", overrides=["data.path=run/events.npz"])
+    assert fpga_timing.run(result.save(tmp_path / "copy") / "resolved.yaml", tmp_path / "copy").passed
+
+
 def test_a_failed_fit_says_why_and_has_no_core():
     result = fpga_timing.fit(simulated(), **SECTIONS | {"training": {"steps": 40, "learning_rate": 1e-9}})
     assert not result.passed and "FAILED calibration" in repr(result)
@@ -69,6 +75,9 @@ def test_a_failed_fit_says_why_and_has_no_core():
         (lambda: fpga_timing.fit(simulated(), windows={"length": 9}), "no key windows.\nDid you mean window?"),
         (lambda: fpga_timing.fit(simulated(), data={"path": "x"}), "data.path has no bearing"),
         (lambda: fpga_timing.fit(simulated(), model=3), "the model is a int"),
+        (lambda: fpga_timing.tune_baselines(simulated(), model="no.keras"), "there is no model file"),
+        (lambda: fpga_timing.tune_baselines(simulated(), window={"bins": [1, 1]}), "the window has 2 samples"),
+        (lambda: fpga_timing.Events(np.zeros((1, 2, 9)), None), "sample_period_ns is None"),
         (lambda: fpga_timing.simulate(events=-1), "fpga_timing.simulate: simulation.events is '-1'"),
         (lambda: fpga_timing.resolution(np.zeros(9)), "events x channels"),
         (lambda: fpga_timing.resolution(np.zeros((9, 2)), [0, 1]), "constrain one another"),
@@ -96,6 +105,8 @@ def test_the_resolution_of_any_times_skips_what_is_missing():
     times_ns[rng.random(times_ns.shape) < 0.2] = np.nan
     found = fpga_timing.resolution(times_ns, positions)
     assert (found.std_ps, found.robust_ps) == pytest.approx((50, 50), rel=0.04)
+    masked = np.ma.masked_array(np.nan_to_num(times_ns, nan=999), np.isnan(times_ns))
+    assert fpga_timing.resolution(masked, positions) == found
 
 
 def test_the_loss_teaches_a_keras_model_time_without_labels():
@@ -128,7 +139,7 @@ def test_one_event_and_short_printing():
 def test_the_example_runs_and_its_folder_takes_the_firmware_commands(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["own_model.py", str(tmp_path / "own")])
     result = runpy.run_path(str(Path(__file__).parent.parent / "examples/own_model.py"))["result"]
-    assert result.passed and result.resolution["fixed"].std_ps < 25
+    assert result.passed and result.resolution["fixed"].std_ps < 16
     assert [layer.name for layer in result.core.layers] == ["conv1", "dense1", "arrival"]
     refused = cli("hls", tmp_path / "own", "--set", "hls.reuse_factor=[1,2]")
     assert refused.status == 2 and "conv1, dense1, arrival" in refused.err

@@ -103,6 +103,22 @@ def test_keys_that_do_not_suit_the_model_are_refused(sections, message):
         config_of(**sections)
 
 
+def test_a_window_keeps_within_records_that_start_close_to_the_pulse_or_is_counted():
+    events = simulated(rise_ns=20, decay_ns=300, samples=96, arrival_ns=20, noise_counts=8)
+    assert prepared(config_of(), events).test.counts.beyond_record <= 3
+    assert prepared(config_of(window={"length": 70, "before": 60}), events).test.counts.beyond_record == 320
+
+
+@pytest.mark.parametrize("sample", [0, 14])
+def test_a_stray_crossing_before_the_pulses_does_not_take_the_window(sample):
+    events = simulated()
+    events.waveforms[::30, :, sample] += 700
+    first = prepared(config_of(), events)
+    assert first.front_end.windows(events.waveforms)[1].min() > 30
+    again = prepared(first.config, events)
+    assert (again.config, again.front_end, again.recipe) == (first.config, first.front_end, first.recipe)
+
+
 def test_a_window_that_is_given_is_not_trimmed():
     assert prepared(config_of()).config.window.trim
     window = prepared(config_of(window={"length": 19})).config.window

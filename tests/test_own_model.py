@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import cli, config_of, frozen_run, prepared, report_of, simulated, small_project
 
-from fpga_timing import InputError
+from fpga_timing import InputError, fit
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.network import Core, run_layers
 from fpga_timing.training import models, quantize
@@ -88,6 +88,12 @@ def test_each_kind_of_layer_is_the_same_in_qkeras_integers_and_hls(chain, io_typ
     last = replace(last, output=Format(20, 14))
     result = cli("hls", frozen_run(tmp_path, Core(front, (*hidden, last), 1.0, (0, 1)), hls={"io_type": io_type}))
     assert result.status == 0 and report_of(tmp_path)["csim"]["mismatches"] == 0, result.text
+
+
+def test_a_model_of_any_length_gets_a_window_that_is_long_enough_or_is_refused():
+    model = keras.Sequential([keras.Input((None, 1)), L.Conv1D(2, 61), L.LSTM(2), L.Dense(1)])
+    with pytest.raises(InputError, match="too short for the model's conv1.\nGive a greater window.length"):
+        fit(simulated(), model=model)
 
 
 def ending(*layers):

@@ -14,6 +14,7 @@ from fpga_timing.config import Simulation
 from fpga_timing.fixed.dead_time import dead_time
 from fpga_timing.fixed.front_end import Channel
 from fpga_timing.fixed.pile_up import RiseTest
+from fpga_timing.report.physics_wording import dead_time_line
 
 REFERENCES = Path(__file__).parent.parent / "hls_projects"
 SETUP = Simulation(preset="white-noise")
@@ -69,6 +70,11 @@ def test_pulses_that_keep_coming_are_flagged_until_the_baseline_has_recovered(co
         good.sum() >= len(true_ns) - 2.5 * dead.recovery_ns / 200
         and not good[(found_ns > 3020) & (found_ns < 3500)].any()
     )
+
+
+def test_a_dead_time_that_outlasts_the_records_is_not_stated(core, dead):
+    cut_short = dead_time(core, fpga_timing.simulate(preset="white-noise", events=300, samples=60).waveforms)
+    assert "is not known" in dead_time_line(cut_short) and "in the median" in dead_time_line(dead)
 
 
 @given(st.lists(st.tuples(st.integers(150, 900), st.integers(1, 70)), min_size=1, max_size=5))

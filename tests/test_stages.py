@@ -175,12 +175,17 @@ def format_1(tmp_path):
     return shutil.copytree(Path(__file__).parent / "support/format-1-run", tmp_path / "run")
 
 
+def keeps(new, old):
+    """Whether all of `old` is in `new`, which may have more keys."""
+    return all(keeps(new[key], old[key]) for key in old) if isinstance(old, dict) else new == old
+
+
 def test_a_run_of_format_1_keeps_its_figures_and_repeats_nothing(format_1, repeated):
     old = report_of(format_1)
     cli("report", format_1)
     new = report_of(format_1)
     for key in old.keys() - {"passed", "checks", "vendor"}:
-        assert old[key].items() <= new[key].items() if isinstance(old[key], dict) else old[key] == new[key], key
+        assert keeps(new[key], old[key]), key
     assert repeated(RunFolder(format_1).config) == CSIM
     assert fpga_timing.load(format_1).multiplications == old["network"]["multiplications"]
 

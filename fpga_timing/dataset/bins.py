@@ -11,6 +11,7 @@ from fpga_timing.config import MAX_BIN_SAMPLES
 _BINS_IN_A_RISE = 3
 """The fastest edge gets at least this many bins, and fewer than twice as many."""
 _MAX_EDGE_BINS = 32
+_FEWEST_BINS = 4
 _LEAD_WIDTHS = (4,)
 _TAIL_WIDTHS = (2, 4, 8)
 """These are in units of the bin that would suit the slowest edge."""
@@ -44,6 +45,8 @@ class Layout:
         return before, self._widened(self.edge_after, _TAIL_WIDTHS, room_after)
 
     def _widened(self, samples: int, widths: tuple[int, ...], room: float) -> int:
+        if samples > room:  # the edge itself gives way, by up to a half, rather than leave the record
+            return max(int(room), math.ceil(samples / 2))
         for width in widths:
             if samples + width * self.unit > room:
                 break
@@ -68,10 +71,13 @@ def _doubling(samples: int, first: int) -> list[int]:
 
 
 def trimmed(bins: list[int], before: int) -> tuple[list[int], int]:
-    """Return the bins and `before` of the window without the wide bins at its ends."""
+    """Return the bins and `before` of the window without the wide bins at its ends, if enough are left."""
     anchor_bin = next(i for i in range(len(bins)) if sum(bins[: i + 1]) > before)
     narrow = [i for i, samples in enumerate(bins) if samples <= bins[anchor_bin]]
-    return bins[narrow[0] : narrow[-1] + 1], before - sum(bins[: narrow[0]])
+    kept = bins[narrow[0] : narrow[-1] + 1]
+    if len(kept) < _FEWEST_BINS:
+        return bins, before
+    return kept, before - sum(bins[: narrow[0]])
 
 
 def coarser(bins: list[int]) -> list[int]:

@@ -105,13 +105,16 @@ def _channel(config: Config, index: int, survey: ChannelSurvey) -> Channel:
     tracking_step = 0
     if window["mode"] == "triggered" and adc["baseline_tracking"]:
         tracking_step = max(1, round(_TRACKING_SHARE * survey.noise_counts * 2**TRACKING_BITS))
+    anchor, earliest = window["anchor"] + delay, max(0, window["earliest"] + delay)
+    if config.model.is_normalized:  # some digitizers start each record with a spike
+        earliest = max(earliest, min(math.ceil(survey.rise_samples), anchor // 2))
     return Channel(
         polarity=adc["polarity"][index],
         baseline_counts=adc["baseline_counts"][index],
         threshold_counts=adc["threshold_counts"][index],
         clip_counts=adc["clip_counts"][index],
-        anchor=window["anchor"] + delay,
-        earliest=max(0, window["earliest"] + delay),
+        anchor=anchor,
+        earliest=earliest,
         tracking_step=tracking_step,
     )
 

@@ -16,7 +16,7 @@ from fpga_timing.dataset.load import MIN_EVENTS, Loaded
 from fpga_timing.dataset.pile_up import with_pile_up_limits
 from fpga_timing.dataset.recipe import Recipe, reach_samples, with_recipe
 from fpga_timing.dataset.selection import MIN_KEPT_EVENTS, Counts, Selection, geometry
-from fpga_timing.dataset.window import Placement, rise_samples, window_mode
+from fpga_timing.dataset.window import Placement, rise_samples
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import FrontEnd
 from fpga_timing.timing.constraint import Constraint
@@ -150,12 +150,12 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None) -> 
     train = events[indices[0]]
     surveys = survey_channels(train, config.adc)
     config = config.but(adc=choose_adc(config.adc, train, surveys))
-    config = config.but(window=config.window.but(mode=window_mode(config, surveys)))
     placement = Placement(surveys, train.waveforms.shape[2], loaded.source)
+    config = config.but(window=placement.gated(config))
 
     # A first window, with no room for shifts, measures the resolution that the shifts are scaled to.
-    rough = config.but(window=config.window.but(length=None, before=None, bins=None), model=Model())
-    rough = rough.but(window=placement.choose(rough, reach=0))
+    unsized = config.but(window=config.window.but(length=None, before=None, bins=None), model=Model())
+    rough = config.but(window=placement.choose(unsized, reach=0))
     selection = Selection.fit(config, front_end(rough, surveys, train)[0], train, rise_samples(surveys))
 
     config = with_recipe(config, architecture, selection, train)

@@ -28,6 +28,7 @@ class Counts:
     empty: int
     clipped: int
     pile_up: int
+    beyond_record: int = 0
 
 
 def geometry(config: Config, events: Events, usable: np.ndarray) -> Constraint:
@@ -107,6 +108,7 @@ class Selection:
             empty=int(np.count_nonzero(flags & Flag.EMPTY)),
             clipped=int(np.count_nonzero(flags & Flag.CLIPPED)),
             pile_up=int(np.count_nonzero(flags & Flag.PILE_UP)),
+            beyond_record=int(np.count_nonzero(flags & Flag.OUT_OF_RANGE)),
         )
         return kept, constraint, counts
 

@@ -72,8 +72,9 @@ class Placement:
         if config.model.is_normalized:
             fastest = min(channel.rise_samples for channel in self.surveys)
             layout = Layout.of(fastest, rise, reach + wait_early / 2, reach + wait_late / 2)
-            room_before = usual.min() - (early - wait_early) - reach
-            room_after = self.record_samples - usual.max() - (late - wait_late) - reach
+            room_before, room_after = usual.min() - reach, self.record_samples - usual.max() - reach
+            if mode == "triggered":  # large pulses cross the threshold low on their edge, and small ones high
+                room_before, room_after = room_before - early - rise / 4, room_after - late - rise / 2
             lead, tail = layout.extent(room_before, room_after)
             ideal_length = lead + tail
         given_length = window.length or sum(window.bins or ()) or config.model.preset_length
@@ -95,6 +96,14 @@ class Placement:
             window = window.but(bins=window.bins or layout.bins(length, before), trim=trim)
         return window.but(mode=mode, length=length, before=before, anchor=anchor, delays=delays, earliest=earliest)
 
+    def gated(self, config: Config) -> Window:
+        """A short window cannot find its pulse from a stray crossing, so it prefers those near the usual arrivals."""
+        window = config.window.but(mode=window_mode(config, self.surveys))
+        if not config.model.is_normalized or window.earliest is not None:
+            return window
+        (anchor, _), (early, _) = self._anchor_and_delays(window), arrival_range(self.surveys)
+        return window.but(earliest=max(0, int(anchor - early - 2 * rise_samples(self.surveys))))
+
     def _anchor_and_delays(self, window: Window) -> tuple[int, list[int]]:
         # The threshold is crossed about a quarter of a rise time before half height.
         ahead = rise_samples(self.surveys) / 4
@@ -111,6 +120,10 @@ class Placement:
         return anchor, delays
 
     def _length(self, given: int | None, ideal: int, reach: int, fixed_anchors: np.ndarray | None) -> int:
+        if given and given < MIN_LENGTH:
+            raise InputError(
+                f"the window has {given} samples.", f"Give the model or window.bins at least {MIN_LENGTH}."
+            )
         needed = 2 * reach
         if fixed_anchors is not None:
             needed += int(np.ptp(fixed_anchors))

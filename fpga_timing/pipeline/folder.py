@@ -64,6 +64,7 @@ class RunFolder:
         self.path = path.absolute()
         self.hls, self.rtl = self.path / "hls", self.path / "rtl"
         self.network_file = self.path / storage.FILE_NAME
+        self.given_files = [self.path / GIVEN_EVENTS, self.path / GIVEN_MODEL]
 
     @classmethod
     @contextmanager
@@ -112,7 +113,7 @@ class RunFolder:
         return read_config(self.path / CONFIG)
 
     def write_config(self, config: Config) -> None:
-        write_text(self.path / CONFIG, as_yaml(config, self.path))
+        write_text(self.path / CONFIG, as_yaml(config, self.given_files, self.path))
 
     @cached_property
     def core(self) -> Core:

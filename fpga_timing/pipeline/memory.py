@@ -6,7 +6,7 @@ from pathlib import Path
 from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config
 from fpga_timing.dataset.load import take_events
-from fpga_timing.pipeline.folder import GIVEN_EVENTS, GIVEN_MODEL, RunFolder
+from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.result import Result, result_of
 from fpga_timing.pipeline.run import checked_inputs, run_stages
 from fpga_timing.waveforms import export
@@ -16,7 +16,7 @@ from fpga_timing.waveforms.events import Events
 def fit(config: Config, events: Events, own: Architecture | None) -> Result:
     """The run keeps a copy of what it was given, so that its resolved.yaml gives the same run again."""
     with tempfile.TemporaryDirectory() as scratch, RunFolder.open(Path(scratch), create=True) as folder:
-        events_file, model_file = folder.path / GIVEN_EVENTS, folder.path / GIVEN_MODEL
+        events_file, model_file = folder.given_files
         config = config.but(data=config.data.but(path=str(events_file)))
         if own:
             config = config.but(model=config.model.but(file=str(model_file)))

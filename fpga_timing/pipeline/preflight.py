@@ -1,6 +1,6 @@
 """What can be refused before training starts is refused here, once the window is known."""
 
-from fpga_timing.architecture import sizes
+from fpga_timing.architecture import sizes, too_short_for
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.study import check_frequencies
@@ -14,6 +14,11 @@ def check(data: Dataset) -> None:
     config, architecture = data.config, data.architecture
     if fault := config.misfit(architecture.layers):
         raise InputError(f"{fault}.")
+    if layer := too_short_for(architecture.layers, data.front_end.input_count):
+        raise InputError(
+            f"a window of {data.front_end.length} samples is too short for the model's {layer}.",
+            "Give a greater window.length.",
+        )
     weights, multiplications, values = sizes(architecture.layers, data.front_end.input_count)
     if weights > MAX_WEIGHTS:
         raise InputError(

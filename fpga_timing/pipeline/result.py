@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fpga_timing.atomic import replacing
+from fpga_timing.config import each
 from fpga_timing.errors import CheckFailed
 from fpga_timing.fixed.network import Core
 from fpga_timing.pipeline import stages, verdict
-from fpga_timing.pipeline.folder import CONFIG, GIVEN_EVENTS, GIVEN_MODEL, MARKER, RunFolder
+from fpga_timing.pipeline.folder import CONFIG, MARKER, RunFolder
 from fpga_timing.report import terminal, wording
 from fpga_timing.report.html import as_html
 from fpga_timing.report.material import Material
@@ -87,7 +88,8 @@ class Result:
 
 
 def result_of(run: RunFolder) -> Result:
-    files = [run.path / name for name in (MARKER, CONFIG, GIVEN_EVENTS, GIVEN_MODEL) if (run.path / name).exists()]
+    used = {*each(run.config.data.path or [], 1), run.config.model.file}
+    files = [run.path / MARKER, run.path / CONFIG, *(file for file in run.given_files if str(file) in used)]
     for name in stages.STAGES:
         if record := run.record(name):
             files += [*(run.path / file for file in record.files), run.record_file(name)]

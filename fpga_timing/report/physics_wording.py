@@ -28,12 +28,15 @@ _LEAST_SHOWN_SHARE = 5e-5
 def data_line(data: DataSummary) -> str:
     test = data.test
     sample = f" (a sample of {data.available_events:,})" if data.available_events > data.events else ""
-    return (
+    line = (
         f"Data: {data.source} ({data.kind}), {data.events:,} events{sample} x {data.channels} channels x "
         f"{data.samples} samples of {data.sample_period_ns:.4g} ns. {test.kept:,} of {test.events:,} test "
         f"events count; they have {test.outliers} outliers, and {test.empty} empty, {test.clipped} clipped "
         f"and {test.pile_up} piled-up channels."
     )
+    if test.beyond_record:
+        line += f" {test.beyond_record:,} of their windows leave the record, and are flagged as out of range."
+    return line
 
 
 def resolution_table(found: Evaluation) -> Table:
@@ -109,8 +112,11 @@ def network_lines(report: Report) -> list[Item]:
 
 def dead_time_line(dead: DeadTime) -> str:
     line = f"Dead time after a crossing: {dead.median_ns:.3g} ns in the median, and up to {dead.longest_ns:.3g} ns"
-    if dead.unfinished_share > 0.01:
-        line += f" or more, as {dead.unfinished_share:.0%} of the records end before it does"
+    unfinished = f"{dead.unfinished_share:.0%} of the records end before it does"
+    if dead.unfinished_share >= 0.5:
+        line = f"The dead time after a crossing is not known: {unfinished}, after some {dead.median_ns:.3g} ns"
+    elif dead.unfinished_share > 0.01:
+        line += f" or more, as {unfinished}"
     if dead.recovery_ns:
         line += f". In a stream, the baseline recovers from a jump in {dead.recovery_ns:,.0f} ns"
     return f"{line}."

@@ -10,7 +10,7 @@ from matplotlib import figure as matplotlib_figure
 from fpga_timing.report.material import Material
 from fpga_timing.report.physics_wording import METHODS
 from fpga_timing.timing.linearity import DELAYS_SAMPLES
-from fpga_timing.timing.resolution import Resolution
+from fpga_timing.timing.resolution import Resolution, channel_means
 from fpga_timing.timing.tracks import GOOD_R
 
 COLOURS = {
@@ -241,12 +241,9 @@ def fixed_against_float(m: Material) -> Figure:
     """Quantization and its training make the left differences. The fold and the rounding of ties make the right."""
     figure, axes = panels(("fixed - float, ps", "waveforms"), ("fixed - quantized, ps", "waveforms"))
     for ax, method in zip(axes, ("float", "quantized"), strict=True):
-        ax.hist(
-            1e3 * (m.arrays["fixed_ns"] - m.arrays[f"{method}_ns"])[m.arrays["fired"]],
-            50,
-            log=True,
-            color=COLOURS[method],
-        )
+        differences, fired = 1e3 * (m.arrays["fixed_ns"] - m.arrays[f"{method}_ns"]), m.arrays["fired"]
+        centred = differences - channel_means(differences, fired)  # each channel's time has a free constant
+        ax.hist(centred[fired], 50, log=True, color=COLOURS[method])
     return figure
 
 

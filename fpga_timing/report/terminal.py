@@ -19,7 +19,7 @@ def show(*items: Item, file: io.StringIO | None = None) -> None:
         if isinstance(item, str):
             console.print(item, soft_wrap=True)
             continue
-        table = Table(box=box.SIMPLE_HEAD)
+        table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
         for index, title in enumerate(item.header):
             table.add_column(title, justify="right" if index else "left", overflow="fold")
         for row in item.rows:

@@ -60,11 +60,14 @@ def require_linear(calibration: Calibration) -> None:
         )
 
 
-def _fit(data: Dataset, model: Any, tuning: bool, checkpoint: Path | None, watch: Watch | None) -> History:
-    trainer = Trainer(model, data.recipe, data.examples(data.train), data.examples(data.validation), tuning)
+def _trainer(data: Dataset, model: Any, tuning: bool) -> Trainer:
+    return Trainer(model, data.recipe, data.examples(data.train), data.examples(data.validation), tuning)
+
+
+def _fit(trainer: Trainer, checkpoint: Path | None, watch: Watch | None) -> History:
     if watch:
         return trainer.run(checkpoint, watch)
-    with progress("quantized steps" if tuning else "float steps", trainer.steps) as advance:
+    with progress("quantized steps" if trainer.tuning else "float steps", trainer.steps) as advance:
         return trainer.run(checkpoint, lambda done: advance(done.step[-1], f"loss {done.validation_loss[-1]:.3g}"))
 
 
@@ -83,7 +86,7 @@ def _new_model(data: Dataset) -> Any:
 def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = None) -> tuple[Calibrated, History]:
     """Train and calibrate the float model. A `checkpoint` file lets it go on after a kill."""
     model = _new_model(data)
-    history = _fit(data, model, False, checkpoint, watch)
+    history = _fit(_trainer(data, model, tuning=False), checkpoint, watch)
     absorb_input_gain(model, data.recipe)
     return _calibrated(data, model), history
 
@@ -108,4 +111,15 @@ def train_quantized(
     require_linear(trained.calibration)
     formats = quantize.choose_formats(trained.data, trained.model)
     model = quantize.quantized_copy(trained.data, trained.model, formats)
-    return model, formats, _fit(trained.data, model, True, checkpoint, watch)
+    trainer = _trainer(trained.data, model, tuning=True)
+    if trained.data.front_end.normalizer:  # the others start from zero, as they must to give their released integers
+        trainer.offsets.assign(_learnt_offsets(trained))
+    return model, formats, _fit(trainer, checkpoint, watch)
+
+
+def _learnt_offsets(trained: Calibrated) -> np.ndarray:
+    """Return the channels' offsets that suit the float model, beyond those that the recipe starts from."""
+    data = trained.data
+    windows, anchors = data.front_end.windows(data.train.events.waveforms)
+    times = anchors + _outputs(data, trained.model, windows, quantized=False)
+    return data.train.constraint.offsets(times - data.recipe.offsets_samples)

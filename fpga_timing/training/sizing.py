@@ -29,6 +29,8 @@ def train(
         if trim and not data.config.window.trim:
             continue
         sized = data.sized(dense, trim)
+        if trim and sized.front_end.length == data.front_end.length:
+            continue
         if trained and sized.multiplications > MAX_MULTIPLICATIONS:
             break
         if not watch:

@@ -37,7 +37,7 @@ class Events:
                 f"the waveforms are {waveforms.dtype} with shape {waveforms.shape}.",
                 "Give numbers as events x channels x samples.",
             )
-        if not (math.isfinite(self.sample_period_ns) and self.sample_period_ns > 0):
+        if np.asarray(self.sample_period_ns).dtype.kind not in "iuf" or not 0 < self.sample_period_ns < math.inf:
             raise InputError(f"sample_period_ns is {self.sample_period_ns}.", "Give a positive number.")
         object.__setattr__(self, "waveforms", _as_counts(waveforms))
         object.__setattr__(self, "sample_period_ns", float(self.sample_period_ns))
