@@ -22,8 +22,8 @@ def calorimeter():
         "std, ps",
         "robust, ps",
         "std to true time, ps",
-        "R > 0.7",
-        "triples with R > 0.7, ps",
+        "\\|R\\| > 0.7",
+        "triples with \\|R\\| > 0.7, ps",
         "csim mismatches",
     )
     reports = {

@@ -387,6 +387,8 @@ class Checks(Section):
     """Firmware and float model may differ by this many ps rms. By default it is the float model's resolution."""
     csim_waveforms: Annotated[int, Field(ge=1, le=10**6)] = 2000
     """The test bench has this many waveforms, besides the corner cases. Test events come first."""
+    coincidence: bool = True
+    """Refuse channels that [do not seem to be in coincidence](verification.md#coincidence), before training."""
 
 
 class Study(Section):

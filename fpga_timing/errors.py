@@ -16,6 +16,10 @@ class CheckFailed(FpgaTimingError):
     exit_status = 1
 
 
+class NotLinear(CheckFailed):
+    """The model's calibration shows that it cannot measure time."""
+
+
 class InputError(FpgaTimingError):
     """The data, the config or the arguments are wrong."""
 

@@ -59,6 +59,7 @@ CHANGES = [
     *changes("quantization", QUANTIZE, input_bits=7, weight_bits=5, activation_bits=9, sparsity=0.1, steps=9),
     *changes("quantization", FREEZE, fold_bits=9),
     *changes("checks", STIMULI, csim_waveforms=9),
+    *changes("checks", set(), coincidence=False),
     *changes("checks", CSIM, float_tolerance_ps=9),
     *changes("hls", CSIM, backend="Vivado", part="xc7z020", clock_ns=4, top="network", max_latency_ns=999),
     *changes("hls", CSIM, min_rate_hz=9, max_share=0.5, capacity={"lut": 9}, io_type="io_stream", reuse_factor=2),

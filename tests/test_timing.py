@@ -76,7 +76,7 @@ def test_delay_moves_a_smooth_pulse(delay):
 @pytest.mark.parametrize("locked", [False, True])
 def test_probe_tells_honest_methods_from_those_that_lie(locked):
     counts = simulated(preset="white-noise", noise_counts=5, rise_ns=4, clock_locked=locked).waveforms - 200
-    check = Probe(counts, np.ones(counts.shape[:2], bool), counts.max(-1))
+    check = Probe(counts, np.ones(counts.shape[:2], bool), counts.max(-1), lambda records: (records > 400).argmax(-1))
     small = (counts.max(-1) < np.quantile(counts.max(-1), 0.3))[check.events]
 
     def honest(records):

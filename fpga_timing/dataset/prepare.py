@@ -19,6 +19,7 @@ from fpga_timing.dataset.selection import MIN_KEPT_EVENTS, Counts, Selection, ge
 from fpga_timing.dataset.window import Placement, rise_samples
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.timing.coincidence import Mismatch
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.delay import HALF_TAPS
 from fpga_timing.timing.template import Template, fit_template
@@ -157,6 +158,8 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None) -> 
     unsized = config.but(window=config.window.but(length=None, before=None, bins=None), model=Model())
     rough = config.but(window=placement.choose(unsized, reach=0))
     selection = Selection.fit(config, front_end(rough, surveys, train)[0], train, rise_samples(surveys))
+    if config.checks.coincidence and (found := selection.mismatch(train, loaded.places[indices[0]])):
+        raise _not_in_coincidence(found, loaded)
 
     config = with_recipe(config, architecture, selection, train)
     config = config.but(window=placement.choose(config, reach_samples(config.training)))
@@ -165,6 +168,22 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None) -> 
     recipe = Recipe.of(config, selection, len(train), gain)
     parts = [_part(name, index, loaded, front, selection) for name, index in zip(PARTS, indices, strict=True)]
     return Dataset(config, loaded, architecture, surveys, front, recipe, selection, *parts)
+
+
+def _not_in_coincidence(found: Mismatch, loaded: Loaded) -> InputError:
+    cause = f"channel {found.channel} of {loaded.source} is not in coincidence with the rest"
+    if found.lag:
+        where = f"{abs(found.lag)} {'before' if found.lag > 0 else 'after'}"
+        return InputError(
+            f"{cause}: its pulses belong to the event {where}.",
+            "Line the channels' events up; a file may have lost or gained one at its start.",
+        )
+    sigma_ns = found.sigma_samples * loaded.events.sample_period_ns
+    return InputError(
+        f"{cause}: its times agree to {sigma_ns:.3g} ns, no better than those of other events do.",
+        "Check the files, data.channels and constraint.positions. If the pulses are locked to the trigger and "
+        "truly jitter this much, set checks.coincidence: false.",
+    )
 
 
 def _whole_front_end(

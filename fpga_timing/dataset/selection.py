@@ -8,6 +8,7 @@ from fpga_timing.config import Config, Cuts
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import Flag, FrontEnd
 from fpga_timing.timing.cfd import cfd
+from fpga_timing.timing.coincidence import Mismatch, mismatch
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.resolution import spreads
 from fpga_timing.waveforms.events import Events
@@ -114,8 +115,16 @@ class Selection:
 
     def typical(self, events: Events) -> np.ndarray:
         """Return which of events x channels hold a pulse, in an event that is no outlier."""
-        constraint = geometry(self.config, events, _flags(self.rough, events) & Flag.EMPTY == 0)
+        constraint = self._with_pulses(events)
         return constraint.fired & ~self._outliers(events, constraint)[:, None]
+
+    def mismatch(self, events: Events, places: np.ndarray) -> Mismatch | None:
+        """Return a channel that is not in coincidence, if any. The events have these indices in the data."""
+        times = _half_height_times(self.rough, events, self.rise_samples)
+        return mismatch(times, places, self._with_pulses(events), self.rise_samples)
+
+    def _with_pulses(self, events: Events) -> Constraint:
+        return geometry(self.config, events, _flags(self.rough, events) & Flag.EMPTY == 0)
 
     def _outliers(self, events: Events, constraint: Constraint) -> np.ndarray:
         times = _half_height_times(self.rough, events, self.rise_samples) - self.offsets_samples

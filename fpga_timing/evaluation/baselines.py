@@ -24,7 +24,10 @@ def amplitudes(data: Dataset, part: Part) -> np.ndarray:
 
 
 def probe(data: Dataset, part: Part) -> Probe:
-    return Probe(part.events.waveforms, part.constraint.fired, amplitudes(data, part))
+    def anchors(counts: np.ndarray) -> np.ndarray:
+        return data.front_end.anchors(data.front_end.trace(counts).crossings)
+
+    return Probe(part.events.waveforms, part.constraint.fired, amplitudes(data, part), anchors)
 
 
 @dataclass(frozen=True)

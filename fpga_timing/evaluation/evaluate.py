@@ -1,6 +1,5 @@
 """Every method is measured on the same test events. Nothing is chosen here."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +7,12 @@ import numpy as np
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.evaluation.baselines import amplitudes, probe
 from fpga_timing.timing.drift import TwoGaussians, two_gaussians
-from fpga_timing.timing.linearity import Linearity
+from fpga_timing.timing.linearity import Linearity, Timer
 from fpga_timing.timing.resolution import Ratio, Resolution, ratio, resolution
 from fpga_timing.timing.tracks import Tracks, r_values, track_summary, triples
 from fpga_timing.timing.truth import Truth, against_truth
 from fpga_timing.waveforms.simulate import cramer_rao_ps
 
-Timer = Callable[[np.ndarray], np.ndarray]
-"""It maps events x channels x samples records to events x channels times, in samples."""
 _RIVALS = ("float", "cfd", "led")
 _COMPARED = ("fixed", "cfd", "led")
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fpga_timing.dataset.prepare import Dataset
-from fpga_timing.evaluation.evaluate import Timer
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
+from fpga_timing.timing.linearity import Timer
 from fpga_timing.timing.resolution import channel_means, spreads
 
 

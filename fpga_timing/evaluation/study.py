@@ -11,8 +11,8 @@ from fpga_timing.dataset.load import Loaded
 from fpga_timing.dataset.prepare import Dataset, prepare
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.baselines import Baselines
-from fpga_timing.evaluation.evaluate import Timer
 from fpga_timing.timing.cfd import low_pass
+from fpga_timing.timing.linearity import Timer
 from fpga_timing.timing.resolution import Resolution, resolution
 from fpga_timing.waveforms.events import MAX_COUNTS, Events
 

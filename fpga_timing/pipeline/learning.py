@@ -11,11 +11,12 @@ from fpga_timing.atomic import replacing, write_npz
 from fpga_timing.dataset.prepare import PARTS, Dataset
 from fpga_timing.evaluation import reference
 from fpga_timing.evaluation.baselines import Baselines
-from fpga_timing.evaluation.evaluate import Timer, evaluate
+from fpga_timing.evaluation.evaluate import evaluate
 from fpga_timing.evaluation.study import low_pass_scan
 from fpga_timing.fixed import stimuli, storage
 from fpga_timing.pipeline.job import Job, Outcome
 from fpga_timing.report.sections import Sections
+from fpga_timing.timing.linearity import Timer
 
 if TYPE_CHECKING:
     from fpga_timing.training.learn import Calibrated

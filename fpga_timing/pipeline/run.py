@@ -8,7 +8,7 @@ from fpga_timing.config import Config
 from fpga_timing.console import console
 from fpga_timing.dataset.load import Loaded, load_events
 from fpga_timing.dataset.prepare import prepare
-from fpga_timing.errors import CheckFailed
+from fpga_timing.errors import CheckFailed, NotLinear
 from fpga_timing.pipeline import preflight, stages
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Inputs, Job, Outcome
@@ -60,7 +60,8 @@ def run_stages(folder: RunFolder, inputs: Inputs) -> None:
         try:
             stages.execute(job, name)
         except CheckFailed as failure:
-            stages.record(job, name, Outcome(Sections(stopped=str(failure)), failed=True))
+            check = "calibration" if isinstance(failure, NotLinear) else name
+            stages.record(job, name, Outcome(Sections(stopped=str(failure), stopped_check=check), failed=True))
             break
         console.print(f"{name}: {time.monotonic() - started:.0f} s")
     folder.describe(versions=versions(stage_versions(folder)))

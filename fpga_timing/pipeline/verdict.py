@@ -60,7 +60,7 @@ def _firmware_faults(run: RunFolder, report: Report) -> Faults:
 
 def _faults(run: RunFolder, report: Report) -> Faults:
     if report.stopped:
-        return {"calibration": " ".join(report.stopped.splitlines())}
+        return {report.stopped_check or "calibration": " ".join(report.stopped.splitlines())}
     return {"complete": _incomplete(run, report)} | _network_faults(report) | _firmware_faults(run, report)
 
 
@@ -105,7 +105,7 @@ def assemble(run: RunFolder) -> Report:
         versions=versions(elsewhere | by_stage),
         stage_versions=by_stage,
     )
-    return replace(report, faults=_faults(run, report), stopped=None)
+    return replace(report, faults=_faults(run, report), stopped=None, stopped_check=None)
 
 
 def material(run: RunFolder, report: Report) -> Material | None:

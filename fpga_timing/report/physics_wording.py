@@ -134,11 +134,18 @@ def sizing_table(sizing: Sizing) -> Table:
 
 
 def linearity_table(found: Evaluation) -> Table:
-    header = ["method", "slope for small delays (1)", "fullest fifth of a sample (0.2)", "drift of k (0)"]
+    header = [
+        "method",
+        "slope for small delays (1)",
+        "with one anchor (1)",
+        "fullest fifth of a sample (0.2)",
+        "drift of k (0)",
+    ]
     rows = [
         [
             METHODS[name],
             plus_minus(own.delay_slope, own.delay_slope_error),
+            plus_minus(own.fine_slope, own.fine_slope_error),
             plus_minus(own.phase_share, own.phase_share_error),
             plus_minus(own.k_drift, own.k_drift_error),
         ]
@@ -171,7 +178,7 @@ def baseline_line(name: str, tuned: Tuned, sample_period_ns: float) -> str:
 
 def tracks_table(tracks: dict[str, Tracks]) -> Table:
     rows = [[METHODS[name], plus_minus(own.good_share, own.good_share_error)] for name, own in tracks.items()]
-    return Table("Tracks", ["method", "share with R > 0.7"], rows)
+    return Table("Tracks", ["method", "share with |R| > 0.7"], rows)
 
 
 def drift_table(drift: dict[str, TwoGaussians]) -> Table:

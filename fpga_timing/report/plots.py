@@ -179,14 +179,14 @@ def walk(m: Material) -> Figure | None:
 
 
 def tracks(m: Material) -> Figure | None:
-    """These are the paper's measures for tracks. Selecting on R flatters a resolution, so they are not the headline."""
+    """These are the paper's measures for tracks. R is taken without its sign. Selecting on it flatters a resolution."""
     if not m.evaluation.tracks:
         return None
     figure, (r, triple, quantile, threshold) = panels(
-        ("R", "events"),
-        ("triple with R > 0.7, ps", "entries"),
-        ("quantile of its own R", "std, ps"),
-        ("threshold on the network's R", "std, ps"),
+        ("|R|", "events"),
+        ("triple with |R| > 0.7, ps", "entries"),
+        ("quantile of its own |R|", "std, ps"),
+        ("threshold on the network's |R|", "std, ps"),
     )
     for method in _RIVALS:
         _histogram(r, m.arrays[f"{method}_r"], np.linspace(0, 1, 41), method)

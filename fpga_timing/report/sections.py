@@ -47,6 +47,8 @@ class Sections:
     rtl_synthesis: RtlSynthesis | None = None
     stopped: str | None = None
     """A stage could not go on, for this reason."""
+    stopped_check: str | None = None
+    """The verdict calls that check by this name. Format 1 did not store it."""
 
     def __or__(self, other: "Sections") -> Self:
         return replace(self, **other.present())

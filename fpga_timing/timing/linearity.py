@@ -12,6 +12,8 @@ import numpy as np
 from fpga_timing.timing.calibration import lines
 from fpga_timing.timing.delay import delayed
 
+Timer = Callable[[np.ndarray], np.ndarray]
+"""It maps events x channels x samples records to events x channels times, in samples."""
 DELAYS_SAMPLES = np.arange(-4, 4) / 8
 MAX_SLOPE_ERROR = 0.1
 BASELINE_SLOPE_ERROR = 0.02
@@ -35,6 +37,9 @@ class Linearity:
     """These are the responses to delays in the lower, middle and upper third of the amplitudes."""
     k_drift: float
     k_drift_error: float
+    fine_slope: float = np.nan
+    """This is the response to those delays that leave the anchor where it is, and ideally 1."""
+    fine_slope_error: float = np.nan
     fault: str | None = None
     """This says what is beyond its limit by more than twice its error, if anything is."""
 
@@ -49,6 +54,9 @@ def _fault(found: Linearity) -> str | None:
         return f"snaps to the sample grid: {found.phase_share:.0%} of its times fall in a fifth of a sample"
     if not abs(found.delay_slope - 1) <= MAX_SLOPE_ERROR + 2 * found.delay_slope_error:
         return f"follows delays of less than a sample with slope {found.delay_slope:.2f}, not 1"
+    # The anchor follows whole samples, so the mean response of a triggered method is 1 whatever it does between.
+    if not abs(found.fine_slope - 1) <= MAX_SLOPE_ERROR + 2 * found.fine_slope_error:
+        return f"has a wrong time scale: between two steps of its anchor, its slope is {found.fine_slope:.2f}, not 1"
     if not found.k_drift <= MAX_K_DRIFT + 2 * found.k_drift_error:
         return f"changes its time scale by {found.k_drift:.0%} between small and large pulses"
     return None
@@ -57,18 +65,28 @@ def _fault(found: Linearity) -> str | None:
 class Probe:
     """A probe shows any method the same records, delayed by known parts of a sample."""
 
-    def __init__(self, counts: np.ndarray, fired: np.ndarray, amplitudes: np.ndarray) -> None:
-        """`counts` is events x channels x samples; the others are events x channels."""
+    def __init__(self, counts: np.ndarray, fired: np.ndarray, amplitudes: np.ndarray, anchors: Timer) -> None:
+        """`counts` is events x channels x samples, and the next two are events x channels. `anchors` is the trigger."""
         # From all over the data, since files often come in the order of some setting.
         self.events = np.arange(0, len(counts), -(-int(fired.sum()) // _WAVEFORMS))
         counts, self.fired = counts[self.events], fired[self.events]
         self.records = [delayed(counts, delay) for delay in DELAYS_SAMPLES]
+        self.same_anchor = np.diff(self._times(anchors), axis=1) == 0
         self.thirds = np.array_split(np.argsort(amplitudes[self.events][self.fired], kind="stable"), 3)
         self.locked = _locked(counts, self.fired)
 
-    def __call__(self, method: Callable[[np.ndarray], np.ndarray]) -> Linearity:
-        """`method` takes records and gives events x channels times, in samples."""
-        times = np.stack([method(records)[self.fired] for records in self.records], axis=1)
+    def _times(self, method: Timer) -> np.ndarray:
+        return np.stack([method(records)[self.fired] for records in self.records], axis=1)
+
+    def _fine_slope(self, moved: np.ndarray) -> tuple[float, float]:
+        """Return the slope and its error, from how waveforms x delays times move from each delay to the next."""
+        followed = (np.diff(moved, axis=1) * self.same_anchor).sum(axis=1)
+        delayed_by = (np.diff(DELAYS_SAMPLES) * self.same_anchor).sum(axis=1)
+        slope = followed.sum() / delayed_by.sum()
+        return float(slope), float(np.linalg.norm(followed - slope * delayed_by) / delayed_by.sum())
+
+    def __call__(self, method: Timer) -> Linearity:
+        times = self._times(method)
         recorded = times[:, DELAYS_SAMPLES == 0]
         # A jump to another pulse is an outlier, which the resolution shows; it is not a slope.
         moved = np.clip(times - recorded, -2, 2)
@@ -78,6 +96,7 @@ class Probe:
         histogram = np.histogram((times if self.locked else recorded) % 1, 20, (0, 1))[0]
         histogram = histogram / max(histogram.sum(), 1)
         k = [float(slopes[third].mean()) for third in self.thirds]
+        fine_slope, fine_slope_error = self._fine_slope(moved)
         found = Linearity(
             delay_slope=float(slopes.mean()),
             delay_slope_error=float(slopes.std() / np.sqrt(len(slopes))),
@@ -88,6 +107,8 @@ class Probe:
             k_by_amplitude=k,
             k_drift=max(k) - min(k),
             k_drift_error=float(slopes.std() * np.sqrt(6 / len(slopes))),
+            fine_slope=fine_slope,
+            fine_slope_error=fine_slope_error,
         )
         return replace(found, fault=_fault(found))
 

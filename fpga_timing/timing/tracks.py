@@ -15,7 +15,7 @@ _MIN_EVENTS = 20
 
 @dataclass(frozen=True)
 class AboveQuantile(Resolution):
-    """The triples have this resolution in the events whose own R is above a quantile."""
+    """The triples have this resolution in the events whose own |R| is above a quantile."""
 
     quantile: float
     events: int
@@ -23,7 +23,7 @@ class AboveQuantile(Resolution):
 
 @dataclass(frozen=True)
 class AboveThreshold(Resolution):
-    """The triples have this resolution in the events where the core's R is above a threshold."""
+    """The triples have this resolution in the events where the core's |R| is above a threshold."""
 
     threshold: float
     events: int
@@ -32,7 +32,7 @@ class AboveThreshold(Resolution):
 @dataclass(frozen=True)
 class Tracks:
     good_share: float
-    """This share of the events has R above GOOD_R."""
+    """This share of the events has |R| above GOOD_R."""
     good_share_error: float
     by_quantile: list[AboveQuantile]
     by_threshold: list[AboveThreshold]

@@ -9,7 +9,7 @@ import numpy as np
 
 from fpga_timing.console import progress
 from fpga_timing.dataset.prepare import Dataset
-from fpga_timing.errors import CheckFailed
+from fpga_timing.errors import NotLinear
 from fpga_timing.timing.calibration import Calibration, calibrate
 from fpga_timing.training import models, quantize
 from fpga_timing.training.loop import Trainer, absorb_input_gain
@@ -53,7 +53,7 @@ def shifted_windows(data: Dataset, delays: np.ndarray) -> np.ndarray:
 
 def require_linear(calibration: Calibration) -> None:
     if calibration.fault:
-        raise CheckFailed(
+        raise NotLinear(
             f"{calibration.fault}.",
             "Check that the channels saw the same particle and that constraint.positions is right. "
             "Then try more training.steps, a greater training.shift_samples, or more bits.",
