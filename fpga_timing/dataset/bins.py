@@ -39,7 +39,7 @@ class Layout:
         after = edge_bin * math.ceil(span / edge_bin) - before
         return cls(before, after, edge_bin, max(_power_of_two(slowest_rise / _BINS_IN_A_RISE), edge_bin))
 
-    def extent(self, room_before: float, room_after: float) -> tuple[int, int]:
+    def extent(self, room_before: float, room_after: float) -> tuple[float, float]:
         """Return the samples before and after the anchor, with those wide bins that the records have room for."""
         before = self._widened(self.edge_before, _LEAD_WIDTHS, room_before)
         return before, self._widened(self.edge_after, _TAIL_WIDTHS, room_after)

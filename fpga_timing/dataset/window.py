@@ -61,22 +61,14 @@ class Placement:
         """Return the section with every key filled in. Training moves the window `reach` samples either way."""
         window, mode = config.window, window_mode(config, self.surveys)
         anchor, delays = self._anchor_and_delays(window)
-        early, late = arrival_range(self.surveys)
         usual = anchor + np.array(delays)
         anchors = usual if mode == "fixed" else None
-        # A triggered window follows its pulse, and a fixed one has to wait for it.
-        wait_early, wait_late = (early, late) if mode == "fixed" else (0, 0)
-        rise, layout = rise_samples(self.surveys), None
-        lead, tail = rise + reach + 2 + wait_early, 4 * rise + reach + 4 + wait_late
-        ideal_length = 8 * math.ceil((lead + tail) / 8)  # strided convolutions then halve it evenly
         if config.model.is_normalized:
-            fastest = min(channel.rise_samples for channel in self.surveys)
-            layout = Layout.of(fastest, rise, reach + wait_early / 2, reach + wait_late / 2)
-            room_before, room_after = usual.min() - reach, self.record_samples - usual.max() - reach
-            if mode == "triggered":  # large pulses cross the threshold low on their edge, and small ones high
-                room_before, room_after = room_before - early - rise / 4, room_after - late - rise / 2
-            lead, tail = layout.extent(room_before, room_after)
-            ideal_length = lead + tail
+            lead, tail = self._layout(mode, reach).extent(*self._room(mode, reach, usual))
+            ideal_length = round(lead + tail)
+        else:
+            lead, tail = self._raw_extent(mode, reach)
+            ideal_length = 8 * math.ceil((lead + tail) / 8)  # strided convolutions then halve it evenly
         given_length = window.length or sum(window.bins or ()) or config.model.preset_length
         length = self._length(given_length, ideal_length, reach, anchors)
         first, last = self._range_of_before(length, reach, anchors)
@@ -89,11 +81,12 @@ class Placement:
                 f"{self.source}, near sample {anchor}, when shifts move it by {reach} either way.",
                 "Leave window.before out, lower training.shift_samples, or record more samples around the pulse.",
             )
+        early, _ = arrival_range(self.surveys)
         earliest = max(0, int(anchor - early - length)) if window.earliest is None else window.earliest
-        if layout:
+        if config.model.is_normalized:
             is_free = given_length is None and window.before is None
             trim = is_free if window.trim is None else window.trim
-            window = window.but(bins=window.bins or layout.bins(length, before), trim=trim)
+            window = window.but(bins=window.bins or self._layout(mode, reach).bins(length, before), trim=trim)
         return window.but(mode=mode, length=length, before=before, anchor=anchor, delays=delays, earliest=earliest)
 
     def gated(self, config: Config) -> Window:
@@ -103,6 +96,29 @@ class Placement:
             return window
         (anchor, _), (early, _) = self._anchor_and_delays(window), arrival_range(self.surveys)
         return window.but(earliest=max(0, int(anchor - early - 2 * rise_samples(self.surveys))))
+
+    def _waits(self, mode: str) -> tuple[float, float]:
+        """A triggered window follows its pulse, and a fixed one has to wait for early and late ones."""
+        return arrival_range(self.surveys) if mode == "fixed" else (0, 0)
+
+    def _raw_extent(self, mode: str, reach: int) -> tuple[float, float]:
+        """Return the samples that a network on raw samples should see before the anchor, and after it."""
+        rise, (early, late) = rise_samples(self.surveys), self._waits(mode)
+        return rise + reach + 2 + early, 4 * rise + reach + 4 + late
+
+    def _layout(self, mode: str, reach: int) -> Layout:
+        fastest, (early, late) = min(channel.rise_samples for channel in self.surveys), self._waits(mode)
+        # The rarer half of the range is left to the wide bins.
+        return Layout.of(fastest, rise_samples(self.surveys), reach + early / 2, reach + late / 2)
+
+    def _room(self, mode: str, reach: int, usual_anchors: np.ndarray) -> tuple[float, float]:
+        """Return how many samples the records have before their anchors, and after them."""
+        before, after = usual_anchors.min() - reach, self.record_samples - usual_anchors.max() - reach
+        if mode == "fixed":
+            return before, after
+        # Large pulses cross the threshold low on their edge, and small ones high.
+        rise, (early, late) = rise_samples(self.surveys), arrival_range(self.surveys)
+        return before - early - rise / 4, after - late - rise / 2
 
     def _anchor_and_delays(self, window: Window) -> tuple[int, list[int]]:
         # The threshold is crossed about a quarter of a rise time before half height.

@@ -11,7 +11,8 @@ from fpga_timing.training import learn
 from fpga_timing.training.learn import Calibrated, Watch
 from fpga_timing.training.records import Candidate, History, Sizing
 
-LADDER = (((8,), True), ((8,), False), ((16, 8), False), ((24, 12), False))
+Rung = tuple[tuple[int, ...], bool]
+LADDER: tuple[Rung, ...] = (((8,), True), ((8,), False), ((16, 8), False), ((24, 12), False))
 """Each rung has these hidden layers, and its window is trimmed or not."""
 MAX_MULTIPLICATIONS = 1500
 TOLERANCE = 0.01
@@ -24,19 +25,12 @@ def train(
     """Train the float model. Its `data` has the size that was chosen, if the config leaves that open."""
     if data.config.model.dense is not None:
         return *learn.train(data, checkpoint, watch), None
-    trained: dict[tuple[tuple[int, ...], bool], tuple[Calibrated, History]] = {}
-    for index, (dense, trim) in enumerate(LADDER):
-        if trim and not data.config.window.trim:
-            continue
-        sized = data.sized(dense, trim)
-        if trim and sized.front_end.length == data.front_end.length:
-            continue
-        if trained and sized.multiplications > MAX_MULTIPLICATIONS:
-            break
+    trained: dict[Rung, tuple[Calibrated, History]] = {}
+    for index, (rung, sized) in enumerate(_ladder(data)):
         if not watch:
             console.print(f"  trying {sized.multiplications:,} multiplications")
         own_checkpoint = checkpoint and checkpoint.with_suffix("").with_suffix(f".{index}.checkpoint.npz")
-        trained[dense, trim] = learn.train(sized, own_checkpoint, watch)
+        trained[rung] = learn.train(sized, own_checkpoint, watch)
 
     losses = {rung: _validation_losses_ps2(model) for rung, (model, _) in trained.items()}
     usual = losses.get((tuple(USUAL_DENSE), False), [*losses.values()][-1])
@@ -46,6 +40,16 @@ def train(
     ]
     chosen = choose(candidates)
     return *[*trained.values()][chosen], Sizing(candidates, chosen)
+
+
+def _ladder(data: Dataset) -> list[tuple[Rung, Dataset]]:
+    """Return the rungs that differ and are small enough for these data, or else the smallest."""
+    rungs = []
+    for dense, trim in LADDER:
+        sized = data.sized(dense, trim and bool(data.config.window.trim))
+        if not trim or sized.front_end.length < data.front_end.length:
+            rungs.append(((dense, trim), sized))
+    return [(rung, sized) for rung, sized in rungs if sized.multiplications <= MAX_MULTIPLICATIONS] or rungs[:1]
 
 
 def _validation_losses_ps2(model: Calibrated) -> np.ndarray:
