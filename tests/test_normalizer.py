@@ -112,11 +112,17 @@ def test_a_window_keeps_within_records_that_start_close_to_the_pulse_or_is_count
 @pytest.mark.parametrize("sample", [0, 14])
 def test_a_stray_crossing_before_the_pulses_does_not_take_the_window(sample):
     events = simulated()
-    events.waveforms[::30, :, sample] += 700
+    events.waveforms[::30, 1, sample] += 700
     first = prepared(config_of(), events)
     assert first.front_end.windows(events.waveforms)[1].min() > 30
     again = prepared(first.config, events)
     assert (again.config, again.front_end, again.recipe) == (first.config, first.front_end, first.recipe)
+
+
+def test_rare_early_particles_keep_their_window_though_another_pulse_follows():
+    events = simulated(arrival_ns=60, arrival_spread_ns=2, rise_ns=1, decay_ns=1.5)
+    events.waveforms[::100] += np.roll(events.waveforms[::100], -16, axis=-1) - 200
+    assert prepared(config_of(), events).front_end.windows(events.waveforms[::100])[1].max() < 50
 
 
 def test_a_window_that_is_given_is_not_trimmed():

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fpga_timing.architecture import Architecture, sizes
-from fpga_timing.config import Config, Model
+from fpga_timing.config import Config, Model, Window
 from fpga_timing.dataset.adc import choose_adc, survey_channels
 from fpga_timing.dataset.bins import trimmed
 from fpga_timing.dataset.constants import front_end, normalized
@@ -16,7 +16,7 @@ from fpga_timing.dataset.load import MIN_EVENTS, Loaded
 from fpga_timing.dataset.pile_up import with_pile_up_limits
 from fpga_timing.dataset.recipe import Recipe, reach_samples, with_recipe
 from fpga_timing.dataset.selection import MIN_KEPT_EVENTS, Counts, Selection, geometry
-from fpga_timing.dataset.window import Placement, rise_samples
+from fpga_timing.dataset.window import Placement, rise_samples, window_mode
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import FrontEnd
 from fpga_timing.timing.coincidence import Mismatch
@@ -152,15 +152,16 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None) -> 
     surveys = survey_channels(train, config.adc)
     config = config.but(adc=choose_adc(config.adc, train, surveys))
     placement = Placement(surveys, train.waveforms.shape[2], loaded.source)
-    config = config.but(window=placement.gated(config))
+    config = config.but(window=config.window.but(mode=window_mode(config, surveys)))
 
-    # A first window, with no room for shifts, measures the resolution that the shifts are scaled to.
-    unsized = config.but(window=config.window.but(length=None, before=None, bins=None), model=Model())
-    rough = config.but(window=placement.choose(unsized, reach=0))
+    rough = config.but(window=_rough_window(config, placement))
     selection = Selection.fit(config, front_end(rough, surveys, train)[0], train, rise_samples(surveys))
     if config.checks.coincidence and (found := selection.mismatch(train, loaded.places[indices[0]])):
         raise _not_in_coincidence(found, loaded)
 
+    if config.model.is_normalized and config.window.earliest is None:
+        earliest = placement.gate(rough.window, selection.rough.windows(train.waveforms)[1], selection.typical(train))
+        config = config.but(window=config.window.but(earliest=earliest))
     config = with_recipe(config, architecture, selection, train)
     config = config.but(window=placement.choose(config, reach_samples(config.training)))
     front, gain = _whole_front_end(config, surveys, selection, train)
@@ -168,6 +169,14 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None) -> 
     recipe = Recipe.of(config, selection, len(train), gain)
     parts = [_part(name, index, loaded, front, selection) for name, index in zip(PARTS, indices, strict=True)]
     return Dataset(config, loaded, architecture, surveys, front, recipe, selection, *parts)
+
+
+def _rough_window(config: Config, placement: Placement) -> Window:
+    """A first window, with no room for shifts, measures the resolution that the shifts are scaled to."""
+    window = config.window.but(length=None, before=None, bins=None)
+    if config.model.is_normalized:  # its gate is found from this window, so it must not steer it
+        window = window.but(earliest=None)
+    return placement.choose(config.but(window=window, model=Model()), reach=0)
 
 
 def _not_in_coincidence(found: Mismatch, loaded: Loaded) -> InputError:

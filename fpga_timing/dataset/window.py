@@ -89,13 +89,13 @@ class Placement:
             window = window.but(bins=window.bins or self._layout(mode, reach).bins(length, before), trim=trim)
         return window.but(mode=mode, length=length, before=before, anchor=anchor, delays=delays, earliest=earliest)
 
-    def gated(self, config: Config) -> Window:
-        """A short window cannot find its pulse from a stray crossing, so it prefers those near the usual arrivals."""
-        window = config.window.but(mode=window_mode(config, self.surveys))
-        if not config.model.is_normalized or window.earliest is not None:
-            return window
-        (anchor, _), (early, _) = self._anchor_and_delays(window), arrival_range(self.surveys)
-        return window.but(earliest=max(0, int(anchor - early - 2 * rise_samples(self.surveys))))
+    def gate(self, rough: Window, anchors: np.ndarray, typical: np.ndarray) -> int:
+        """Return `window.earliest` for a short window, which cannot find its pulse from a stray crossing.
+
+        It comes before the `anchors` of nearly all the events x channels that are `typical` coincidences.
+        """
+        as_in_first_channel = (anchors - np.array(rough.delays))[typical]
+        return max(0, int(np.quantile(as_in_first_channel, 0.001) - 2 * rise_samples(self.surveys)))
 
     def _waits(self, mode: str) -> tuple[float, float]:
         """A triggered window follows its pulse, and a fixed one has to wait for early and late ones."""
