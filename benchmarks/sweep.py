@@ -10,7 +10,7 @@ import time
 from common import COMMAND, RUNS, header, least_config, row, run, spreads
 
 folder, started = RUNS / "drs4-bar-sweep", time.monotonic()
-subprocess.run([*COMMAND, "sweep", least_config("drs4-bar"), "--out", folder, "--set=sweep.minutes=10"], check=True)
+subprocess.run([*COMMAND, "sweep", least_config("drs4-bar"), "--out", folder, "--set=sweep.minutes=5"], check=True)
 print(f"\nThe sweep took {(time.monotonic() - started) / 60:.1f} minutes, with the verification.")
 
 summary = json.loads((folder / "sweep.json").read_text())

@@ -122,6 +122,11 @@ def test_lone_simulated_pulses_are_hardly_ever_flagged(keys, model):
     assert flagged_share(fpga_timing.simulate(**keys, events=2000, channels=2), model=model) < 0.01
 
 
+def test_an_adc_that_flickers_by_one_coarse_step_is_not_flagged():
+    events = fpga_timing.simulate(events=1000, noise_counts=0.22, amplitude_counts=150)
+    assert flagged_share(dataclasses.replace(events, waveforms=16 * events.waveforms)) < 0.01
+
+
 @pytest.mark.parametrize("name", ["drs4-bar", "cosmo-sipm", "lgad-testbeam"])
 def test_lone_recorded_pulses_are_hardly_ever_flagged(name, shared):
     events = fpga_timing.read(shared / "waveforms" / name / "events.npz")

@@ -50,7 +50,7 @@ def test_a_wheel_would_hold_every_template():
 
 
 @pytest.mark.parametrize(
-    ("name", "sha256"), [("compact-reference", "d21203151567e8ae"), ("compact-normalized", "a2fd7b33f5f7e1df")]
+    ("name", "sha256"), [("compact-reference", "d21203151567e8ae"), ("compact-normalized", "fac68cca05a79757")]
 )
 def test_the_reference_designs_of_formats_1_and_2_give_the_same_integers(name, sha256):
     run = RunFolder(ROOT / "hls_projects" / name)

@@ -12,17 +12,19 @@ from fpga_timing.fixed.pile_up import RiseTest
 _LAGS_IN_A_RISE = 2.5
 _SETTLE_LAGS = (1, 2, 3, 4, 6, 8)
 _SHARE_BITS = (1, 2, 3, 4, 5, 6, 8)
+_LEAST_STEPS = 2.5
+"""An ADC whose noise is below one of its steps still flickers by a step or two."""
 _PULSES = 4000
 _SAMPLES = 1 << 20
 """So many of each channel's pulses, and of their samples, are looked at."""
 
 
-def limit(values: np.ndarray) -> int:
+def limit(values: np.ndarray, step_counts: float) -> int:
     """Return a limit that hardly one lone pulse in a thousand passes, given that a few of `values` are not lone."""
     median, common, rare = np.quantile(values, [0.5, 0.95, 0.999])
     spread = common - median
     # For Gaussian noise these are 4 and 16 sigmas. The second stops true pile-up from raising the limit without end.
-    return math.ceil(max(np.clip(rare, median + 2.5 * spread, median + 10 * spread), 2))
+    return math.ceil(max(np.clip(rare, median + 2.5 * spread, median + 10 * spread), _LEAST_STEPS * step_counts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,15 @@ class _Pulses:
     margin: int
     age: np.ndarray
     """Each sample of the window comes this many after the crossing."""
+    step_counts: float
+    """The ADC's values are this far apart, which is more than 1 if they were scaled."""
 
     def excess(self, test: RiseTest) -> np.ndarray:
         excess = test.excess(self.heights)[:, self.margin :]
         return excess.max(axis=1, where=self.age >= test.settle, initial=-(1 << 24))
+
+    def rise_limit(self, test: RiseTest) -> int:
+        return limit(self.excess(test), self.step_counts)
 
     def doubled(self, most_samples: int) -> "_Pulses":
         """Add to each pulse another one, which is later by up to `most_samples`."""
@@ -54,7 +61,7 @@ def with_pile_up_limits(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, 
     pairs = [own.doubled(math.ceil(2 * rise_samples)) for own in channels]
 
     def found(test: RiseTest) -> float:
-        shares = [np.mean(two.excess(test) > limit(one.excess(test))) for one, two in zip(channels, pairs, strict=True)]
+        shares = [np.mean(two.excess(test) > one.rise_limit(test)) for one, two in zip(channels, pairs, strict=True)]
         return float(np.mean(shares))
 
     last = front.length - front.before - 1
@@ -63,8 +70,8 @@ def with_pile_up_limits(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, 
     constants = tuple(
         replace(
             channel,
-            start_limit_counts=limit(np.abs(own.heights[:, own.margin])),
-            rise_limit_counts=limit(own.excess(test)),
+            start_limit_counts=limit(np.abs(own.heights[:, own.margin]), own.step_counts),
+            rise_limit_counts=own.rise_limit(test),
         )
         for channel, own in zip(front.channels, channels, strict=True)
     )
@@ -80,4 +87,12 @@ def _lone_pulses(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, margin:
     lone[:, ~lone.any(axis=0)] = True  # a channel with no lone pulse gets wide limits
     heights = front.cut(trace.heights, anchors, early=margin)
     age = front.past_crossing(trace, anchors, 0).cumsum(axis=-1) - 1
-    return [_Pulses(heights[used, c], margin, age[used, c]) for c, used in enumerate(lone.T)]
+    return [
+        _Pulses(heights[used, c], margin, age[used, c], _step_counts(trace.counts[:, c]))
+        for c, used in enumerate(lone.T)
+    ]
+
+
+def _step_counts(counts: np.ndarray) -> float:
+    gaps = np.diff(np.unique(counts).astype(int))
+    return float(gaps.min()) if len(gaps) else 1.0

@@ -23,7 +23,7 @@ window:
   before: 4
   anchor: 41
   delays: [0, 0]
-  earliest: 21
+  earliest: 31
   bins: [2, 1, 1, 1, 1, 2, 4, 4]
   trim: false
 cuts: {clipped: false, pile_up: false, outliers: false, outlier_sigmas: 10.0}
@@ -45,7 +45,7 @@ hls: {backend: Vitis, part: xcku115-flvb2104-2-i, clock_ns: 5.0, top: axi, max_l
   reuse_factor: null}
 rtl: {enabled: true, samples_per_clock: 4, channel: 0, adders_per_stage: 2, family: xcup,
   hits: 100000}
-checks: {float_tolerance_ps: null, csim_waveforms: 2000}
+checks: {float_tolerance_ps: null, csim_waveforms: 2000, coincidence: true}
 study:
   low_pass_ghz: []
 sweep: {trials: 60, minutes: 15.0, tolerance: 0.03, workers: 2, scheduler: null}
