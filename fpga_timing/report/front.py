@@ -73,8 +73,9 @@ def save_front_plot(path: Path, summary: dict[str, Any]) -> None:
         for group, style in groups:
             ax.scatter([p[key] for p in group], [p["resolution_ps"] for p in group], **style)
         ax.axhline(summary["cfd_ps"], color=COLOURS["cfd"], label="tuned CFD")
-        ax.set_xscale("log")
-        ax.tick_params(axis="x", which="minor", labelbottom=False)
+        values = [point[key] for point in points]
+        if max(values) > 10 * min(values):  # over less than a decade, a log axis would have one label at most
+            ax.set_xscale("log")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=100)
