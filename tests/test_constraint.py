@@ -71,4 +71,6 @@ def test_bootstrap_errors_are_those_of_a_gaussian_sample():
     found = resolution(np.hstack([errors, -errors]))  # a pair's two residuals are one measurement
     assert found.std_error_ps == pytest.approx(100 / np.sqrt(2 * 2000), rel=0.15)
     assert found.robust_error_ps == pytest.approx(116.6 / np.sqrt(2000), rel=0.3)
-    assert ratio(0.9 * errors, errors) == pytest.approx({"std": 0.9, "robust": 0.9, "std_error": 0, "robust_error": 0})
+    assert vars(ratio(0.9 * errors, errors)) == pytest.approx(
+        {"std": 0.9, "robust": 0.9, "std_error": 0, "robust_error": 0}
+    )

@@ -15,6 +15,7 @@ from fpga_timing.fixed.layers import LSTM, Conv1D, Dense
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls.estimator import estimate, from_core
 from fpga_timing.hls.estimator.memory import blocks
+from fpga_timing.hls.estimator.model import after_synthesis
 from fpga_timing.hls.plan import Plan, valid_reuse_factors
 
 BENCHMARK = Path(__file__).parents[1] / "benchmarks" / "estimator.py"
@@ -131,7 +132,7 @@ def test_layers_add_up_and_ranges_enclose(backend, io):
     for low, value, high in zip(*map(astuple, (found.low, found.total, found.high)), strict=True):
         assert type(value) is int
         assert 0 <= low <= value <= high
-    after = found.after_synthesis["lut"]
+    after = after_synthesis(found.total)["lut"]
     assert after["low"] < after["value"] < min(after["high"], found.total.lut)
 
 

@@ -76,7 +76,10 @@ def test_a_functional_chain_with_a_flat_input():
 )
 def test_each_kind_of_layer_is_the_same_in_qkeras_integers_and_hls(chain, io_type, tmp_path):
     architecture = adopt(trained_looking(chain))
-    data = prepared(config_of(quantization={"weight_bits": 14, "activation_bits": 14}), own=architecture)
+    data = prepared(
+        config_of(model={"file": "own.keras"}, quantization={"weight_bits": 14, "activation_bits": 14}),
+        own=architecture,
+    )
     model, front = rebuilt(architecture), data.front_end
     formats = quantize.choose_formats(data, model)
     *hidden, last = integer_layers(quantize.quantized_copy(data, model, formats), architecture.layers, formats)

@@ -74,7 +74,7 @@ def save_front_plot(path: Path, summary: dict[str, Any]) -> None:
             ax.scatter([p[key] for p in group], [p["resolution_ps"] for p in group], **style)
         ax.axhline(summary["cfd_ps"], color=COLOURS["cfd"], label="tuned CFD")
         values = [point[key] for point in points]
-        if max(values) > 10 * min(values):  # over less than a decade, a log axis would have one label at most
+        if max(values) > 100 * min(values):  # over a narrower range, a log axis would have too few labels
             ax.set_xscale("log")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
     with replacing(path) as scratch:
