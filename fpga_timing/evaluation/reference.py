@@ -6,7 +6,9 @@ from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
 from fpga_timing.timing.linearity import Timer
-from fpga_timing.timing.resolution import channel_means, spreads
+from fpga_timing.timing.resolution import channel_means, robust_offsets, spreads
+
+_OFFSET_EVENTS = 20_000
 
 
 def float_resolution_ps(data: Dataset, float_samples: np.ndarray) -> float:
@@ -20,10 +22,13 @@ def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
     events, test, checked = data.loaded.events, data.test, data.validation
     wanted = -(-data.config.checks.csim_waveforms // events.waveforms.shape[1])
     others = np.setdiff1d(np.arange(len(events)), test.index)
-    counts = events.waveforms[np.concatenate([test.index, others])[:wanted]]
+    stored = events[np.concatenate([test.index, others])[:wanted]]
+    counts = stored.waveforms
     # A time has a free constant for each channel, and training with quantization moves it.
     reference = float_times(checked.events.waveforms)
     moved = channel_means(core.times_samples(checked.events.waveforms) - reference, checked.constraint.fired)
     floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired[:wanted]
     floats[: len(fired)] = np.where(fired, float_times(counts[: len(fired)]) + moved, np.nan)
-    return Stimuli(counts, floats, float_resolution_ps(data, reference))
+    some = data.train[:: -(-len(data.train) // _OFFSET_EVENTS)]
+    offsets = robust_offsets(some.constraint, core.times_samples(some.events.waveforms))
+    return Stimuli(counts, floats, float_resolution_ps(data, reference), offsets, stored.positions)

@@ -20,15 +20,20 @@ class Stimuli:
     float_samples: np.ndarray
     """The float model gives these times, as events x channels. They are NaN except for test events with a pulse."""
     float_resolution_ps: float
+    offsets_samples: np.ndarray | None = None
+    """The core makes each channel late by this much, on the training events. Earlier releases did not store it."""
+    positions: np.ndarray | None = None
+    """The events have these positions, if the data give each its own."""
 
     def save(self, path: Path) -> None:
-        write_npz(path, **vars(self))
+        write_npz(path, **{name: value for name, value in vars(self).items() if value is not None})
 
     @classmethod
     def load(cls, path: Path) -> "Stimuli":
         try:
             with np.load(path) as file:
-                return cls(file["counts"], file["float_samples"], float(file["float_resolution_ps"]))
+                optional = file.get("offsets_samples"), file.get("positions")
+                return cls(file["counts"], file["float_samples"], float(file["float_resolution_ps"]), *optional)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(f"{path} is missing or damaged.", "Repeat `fpga-timing run`.") from None
 

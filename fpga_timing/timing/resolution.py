@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fpga_timing.timing.constraint import Constraint
+
 _BOOTSTRAP_ROUNDS = 200
 _SIGMAS_PER_MAD = 1.4826
+_OFFSET_SIGMAS = 5
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,14 @@ def spreads(errors: np.ndarray) -> tuple[float, float]:
     about_mean = np.concatenate([column - column.mean() for column in columns])
     about_median = np.concatenate([column - _median(column) for column in columns])
     return float(np.sqrt(np.mean(about_mean**2))), float(_SIGMAS_PER_MAD * _median(np.abs(about_median)))
+
+
+def robust_offsets(constraint: Constraint, times: np.ndarray) -> np.ndarray:
+    """Return each channel's offset in events x channels `times`, without the events that are far off."""
+    pulls = constraint.pulls(times)
+    distances = np.abs(pulls - channel_medians(pulls, ~np.isnan(pulls)))
+    near = ~(distances > _OFFSET_SIGMAS * spreads(pulls)[1]).any(axis=1)
+    return constraint[near].offsets(times[near]) if near.any() else constraint.offsets(times)
 
 
 def score(errors: np.ndarray) -> float:

@@ -1,0 +1,83 @@
+"""A threshold moves the window along the pulse's edge. How far it may do so is measured here, on the stored events."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fpga_timing.fixed.front_end import Flag
+from fpga_timing.fixed.network import Core
+from fpga_timing.timing.constraint import Constraint
+from fpga_timing.timing.resolution import spreads
+
+FACTORS = tuple(2 ** (step / 6) for step in range(-12, 13))
+TOLERANCE = 0.1
+"""The resolution is kept while it is no more than this share worse."""
+_FEWEST_EVENTS = 30
+_LEAST_EFFICIENCY = 0.5
+
+
+@dataclass(frozen=True)
+class ThresholdPoint:
+    factor: float
+    """All channels have this many times their trained thresholds."""
+    efficiency: float
+    """This share of the pulses still triggers."""
+    worse: float
+    """On those, the resolution is this many times that at the trained thresholds."""
+    shift_ps: float
+    """Their times move by this much in the median."""
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    points: list[ThresholdPoint]
+    lowest: ThresholdPoint
+    highest: ThresholdPoint
+    counts: list[tuple[int, int]]
+    """Each channel's threshold may go from the first of these to the second."""
+
+
+def _scaled(threshold_counts: int, factor: float) -> int:
+    return max(round(factor * threshold_counts), 1)
+
+
+def _point(
+    core: Core, counts: np.ndarray, fired: np.ndarray, positions: np.ndarray | None, factor: float
+) -> ThresholdPoint:
+    front = core.front_end
+    channels = tuple(replace(own, threshold_counts=_scaled(own.threshold_counts, factor)) for own in front.channels)
+    ticks, flags = replace(core, front_end=replace(front, channels=channels)).hits(counts)
+    times, trained = ticks * core.output.step, core.times_samples(counts)
+    constraint = Constraint.of(fired & (flags & Flag.EMPTY == 0), positions)
+    efficiency = constraint.fired.sum() / fired.sum()
+    if np.count_nonzero(constraint.degrees_of_freedom) < _FEWEST_EVENTS:
+        return ThresholdPoint(factor, efficiency, np.nan, np.nan)
+    # The channels cannot show a change that they share. It is all of the change, less the part that they do show.
+    change = np.where(constraint.fired, times - trained, np.nan)
+    shared = np.maximum(np.square(spreads(change)) - np.square(spreads(constraint.pulls(change))), 0)
+    ratios = np.sqrt(np.square(spreads(constraint.pulls(times))) + shared) / spreads(constraint.pulls(trained))
+    worse = np.sqrt(ratios.prod())  # core and tails count alike, as in every choice
+    return ThresholdPoint(factor, efficiency, worse, 1e3 * core.sample_period_ns * np.nanmedian(change))
+
+
+def scan_thresholds(
+    core: Core, counts: np.ndarray, fired: np.ndarray, positions: np.ndarray | None
+) -> Thresholds | None:
+    """Scan with those of the events x channels x samples `counts` that `fired`. Too few events give None."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        points = [_point(core, counts, fired, positions, factor) for factor in FACTORS]
+
+    def is_kept(point: ThresholdPoint) -> bool:
+        return point.worse <= 1 + TOLERANCE and point.efficiency >= _LEAST_EFFICIENCY
+
+    trained = FACTORS.index(1)
+    if not is_kept(points[trained]):
+        return None
+    *_, lowest = itertools.takewhile(is_kept, points[trained::-1])
+    *_, highest = itertools.takewhile(is_kept, points[trained:])
+    ranges = [
+        (_scaled(own, lowest.factor), _scaled(own, highest.factor))
+        for own in core.front_end.each("threshold_counts").tolist()
+    ]
+    return Thresholds(points, lowest, highest, ranges)
