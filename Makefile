@@ -17,7 +17,7 @@ demo: install
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests
 
-# These train many cores, and compile and simulate many designs.
+# These train many cores, and simulate, mutate, prove and route many designs.
 test-slow: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile slow_tests
 

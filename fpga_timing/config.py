@@ -396,7 +396,7 @@ class Hls(Section):
     clock_ns: Annotated[float, Field(ge=0.5, le=1000)] = 5.0
     """The clock has this period, in ns."""
     top: Literal["axi", "network"] = "axi"
-    """`axi` takes ADC records on AXI4-Stream; `network` is hls4ml's bare function on a prepared window."""
+    """`axi` takes ADC records on AXI4-Stream. `network` is hls4ml's bare function, which `rtl.network: hls` uses."""
     max_latency_ns: Positive | None = None
     """The network may take this many ns from its window's first sample to its time."""
     min_rate_hz: Positive | None = None
@@ -414,20 +414,39 @@ class Hls(Section):
 
 
 class Rtl(Section):
-    """These keys lay out the self-triggering Verilog core."""
+    """These keys lay out the self-triggering Verilog: one channel's core, or [a system](verilog.md) for many."""
 
     enabled: bool = False
-    """Have `run` write, simulate and synthesise it."""
+    """Have `run` write, simulate and synthesise it. `channels`, `network` and `route_mhz` imply this."""
+    channels: Annotated[int, Field(ge=1, le=256)] | None = None
+    """This many channels share one network, in `timing_system`. They may be more than the data have."""
+    network: Literal["unrolled", "hls"] = "unrolled"
+    """The network is Verilog of its own, or the hls4ml IP. The IP needs a system, by default of the data's channels."""
     samples_per_clock: Literal[1, 2, 4, 8] = 1
-    """The core takes this many samples in each clock."""
+    """Each channel takes this many samples in each clock."""
     channel: Whole = 0
-    """This channel's constants are the module's defaults, and are simulated."""
+    """This channel's constants are the defaults of `timing_core`."""
+    buffer_depth: Literal[2, 4, 8, 16, 32] = 4
+    """Each channel of a system keeps this many windows while they wait for the network."""
     adders_per_stage: Annotated[int, Field(ge=1, le=16)] = 2
-    """About this many additions follow one another in a clock. More gives fewer cycles and a slower clock."""
+    """At most this many additions follow one another in a clock. More gives fewer cycles and a slower clock."""
     family: Literal["xcup", "xcu", "xc7"] = "xcup"
     """Yosys synthesises for this family: UltraScale+, UltraScale or 7 series."""
+    route_mhz: Annotated[float, Field(ge=1, le=2000)] | None = None
+    """Place and route for a Lattice ECP5, which is not an AMD part, and fail below this clock."""
     hits: Annotated[int, Field(ge=1, le=10**7)] = 100_000
     """The simulation compares at least this many hits."""
+    channel_rate_hz: Annotated[float, Field(ge=1, le=1e10)] = 1e6
+    """A system's losses are simulated with pulses at this mean rate in each channel."""
+
+    @classmethod
+    def _with_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
+        is_asked_for = given.get("channels") or given.get("route_mhz") or given.get("network", "unrolled") != "unrolled"
+        return {"enabled": True} | given if is_asked_for else given
+
+    @property
+    def is_system(self) -> bool:
+        return self.channels is not None or self.network != "unrolled"
 
 
 class Checks(Section):
@@ -495,6 +514,8 @@ class Config(Section):
         is_nested = positions and _lists(positions) == positions and len({*map(len, positions)}) == 1
         if is_nested and value("data", "path") is None and isinstance(simulation, dict) and simulation:
             given = given | {"simulation": {"positions": positions} | simulation}
+        if str(value("rtl", "network")).lower() == "hls" and isinstance(hls := given.get("hls") or {}, dict):
+            given = given | {"hls": {"top": "network"} | hls}
         if given.get("model") not in (None, {}):
             return given
         per_layer = (("quantization", "weight_bits"), ("quantization", "activation_bits"), ("hls", "reuse_factor"))
@@ -508,6 +529,12 @@ class Config(Section):
             raise ValueError("window.bins is for model.type: normalized")
         if self.model.is_normalized and self.training.recipe == "paper":
             raise ValueError("the paper's recipe has no normalized model; set model.type to fc, cnn or lstm")
+        return self
+
+    @model_validator(mode="after")
+    def _has_an_ip_for_its_system(self) -> Self:
+        if self.rtl.network == "hls" and self.hls.top != "network":
+            raise ValueError("rtl.network: hls puts the bare network into the Verilog, so it needs hls.top: network")
         return self
 
     @model_validator(mode="after")

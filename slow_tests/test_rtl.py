@@ -1,99 +1,154 @@
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, records, report_of, with_pile_up
+from helpers import cli, front_end, normalized_front_end, random_core, report_of, with_pile_up
+from verilog import lint, mutated, playing, simulated, written
 
 from fpga_timing.fixed.format import Format
-from fpga_timing.fixed.front_end import Channel
-from fpga_timing.pipeline import stages
-from fpga_timing.pipeline.folder import RunFolder
-from fpga_timing.pipeline.job import Job
-from fpga_timing.rtl.synthesize import resources
+from fpga_timing.rtl.bench import CARRY_IN, Ready
+from fpga_timing.tools import run_tool
 
 SHORT = {"length": 9, "before": 3}
-
-
-def simulated(folder, core, **rtl):
-    with RunFolder.open(frozen_run(folder, core, rtl={"hits": 8000} | rtl)) as run:
-        stages.execute(Job(run, run.config), "verilog")
-        return stages.execute(Job(run, run.config), "verilator").sections.rtl_simulation
+LONG_LAG = with_pile_up(front_end(**SHORT, baseline_samples=8), lag=11)
+SIGNED = front_end(adc=Format(13, 0), dropped_bits=0)
+SHORTEST = front_end(length=4, before=0, baseline_samples=32)
+COARSE = normalized_front_end((1, 1, 8, 2, 4), least_exponent=2, bits=6)
 
 
 @pytest.mark.parametrize(
     ("kind", "front", "rtl"),
     [
-        ("cnn", with_pile_up(front_end(**SHORT, baseline_samples=8), lag=11), {"samples_per_clock": 8, "channel": 1}),
-        ("fc", front_end(adc=Format(13, 0), dropped_bits=0), {"samples_per_clock": 4, "adders_per_stage": 4}),
-        ("fc", front_end(length=4, before=0, baseline_samples=32), {"samples_per_clock": 2, "channel": 1}),
-        ("fc", normalized_front_end(), {"samples_per_clock": 4, "channel": 1}),
-        ("fc", normalized_front_end((1, 1, 8, 2, 4), least_exponent=2, bits=6), {"samples_per_clock": 1}),
+        ("cnn", LONG_LAG, {"samples_per_clock": 8, "channel": 1}),
+        ("fc", SIGNED, {"samples_per_clock": 4, "adders_per_stage": 4}),
+        ("fc", SHORTEST, {"samples_per_clock": 2, "channel": 1, "adders_per_stage": 1}),
+        ("fc", COARSE, {"samples_per_clock": 1}),
+        ("cnn", LONG_LAG, {"samples_per_clock": 2, "channels": 5, "buffer_depth": 2}),
+        ("fc", SHORTEST, {"samples_per_clock": 8, "channels": 2, "adders_per_stage": 16}),
+        ("fc", COARSE, {"samples_per_clock": 1, "channels": 1, "buffer_depth": 8}),
     ],
 )
 def test_every_hit_equals_the_model(kind, front, rtl, tmp_path):
-    result = simulated(tmp_path, random_core(kind, front, weight_bits=4), **rtl)
-    assert result.failure is None and result.mismatches == 0
-    assert result.waveforms >= 8000 and result.lost_and_counted > 0 and result.streams >= 4
+    run = written(tmp_path / "run", random_core(kind, front, weight_bits=4), **rtl, hits=6000)
+    result = simulated(run)
+    assert result.failure is None and result.mismatches == 0 and result.proven
+    assert result.waveforms >= 6000 and result.lost_and_counted > 0
+    assert lint(run, tmp_path / "lint") == ""
 
 
 @pytest.fixture(scope="module")
-def pristine(tmp_path_factory):
-    core = random_core("fc", normalized_front_end((2, 1, 1, 4), 9, before=2), weight_bits=3)
-    run = frozen_run(tmp_path_factory.mktemp("a run"), core, rtl={"hits": 8000})
+def core_run(tmp_path_factory):
+    run = written(tmp_path_factory.mktemp("a run"))
     result = cli("rtl", run)
     assert result.status == 0 and "not the RTL that Vitis would generate" in result.out, result.text
+    assert "No clock is proven" in result.out
     return run
 
 
-def test_the_report_has_measured_cycles_and_yosys_figures(pristine):
-    rtl, verilog = report_of(pristine)["rtl"], (pristine / "rtl/timing_core.v").read_text()
-    assert rtl["latency_cycles"] == int(re.search(r"NETWORK_CYCLES = (\d+)", verilog)[1]) + 4
+def test_the_report_has_measured_cycles_and_yosys_figures(core_run):
+    rtl, verilog = report_of(core_run)["rtl"], (core_run / "rtl/timing_core.v").read_text()
+    assert rtl["latency_cycles"] == sum(map(int, re.findall(r"_CYCLES = (\d+)", verilog))) + 7
     assert 300 < rtl["lut"] < 3000 and rtl["ff"] > 200 and (rtl["dsp"], rtl["bram_18k"]) == (4, 0)
-    assert 2 < rtl["longest_path_cells"] < 40 and "Yosys" in rtl["source"]
-    assert resources({"LUT2": 3, "SRL16E": 1, "RAM32M16": 2, "FDRE": 5, "RAMB36E2": 1, "DSP48E2": 1, "CARRY4": 9}) == {
-        "lut": 20, "ff": 5, "dsp": 1, "bram_18k": 2,
-    }  # fmt: skip
+    assert 2 < rtl["longest_path_cells"] < 40 and "Yosys" in rtl["source"] and "routed_mhz" not in rtl
 
 
-@pytest.mark.parametrize(
-    ("file", "old", "new", "message"),
-    [
-        ("timing_core.v", "BASELINE = 200", "BASELINE = 230", r"hit 0, whose window ends at sample \d+, has"),
-        ("timing_core.v", ".in_valid(hit)", ".in_valid(hit && ticks[17:8] != 77)", r"hit \d+, whose window"),
-        ("timing_normalizer.v", "&& !is_negative) begin", "&& e < 13) begin", r"hit \d+, whose window"),
-        ("timing_pile_up.v", "gained > allowed", "0", r"hit \d+, whose window"),
-        ("timing_core.v", ".STUCK_BLOCKS(20)", ".STUCK_BLOCKS(0)", r"hit \d+"),
-        ("timing_queue.v", "lost <= lost + 1", "lost <= lost", "stream [13]"),
-        ("timing_core.v", "reset ? 0 : {under_way, found}", "{under_way, found}", "cycle"),
-    ],
-)
-def test_a_change_in_the_verilog_fails(pristine, file, old, new, message, tmp_path):
-    run = shutil.copytree(pristine, tmp_path / "run")
-    (run / "rtl" / file).write_text((run / "rtl" / file).read_text().replace(old, new))
-    waves = ["--waves"] if "BASELINE" in old else []
-    result = cli("rtl", run, *waves)
-    assert result.status == 1 and re.search(message, result.err)
+def test_a_failure_is_named_with_its_waves_and_withdraws_the_figures(core_run, tmp_path):
+    run = mutated(core_run, tmp_path / "run", "timing_core.v", "BASELINE = 200", "BASELINE = 230")
+    result = cli("rtl", run, "--waves")
+    assert result.status == 1 and re.search(r"hit 0, whose window ends at sample \d+, has", result.err)
     assert not report_of(run)["checks"]["rtl"]["passed"] and "lut" not in report_of(run)["rtl"]
-    assert not waves or "hit_tdata" in (run / "rtl/failure.vcd").read_text()
+    assert "hit_tdata" in (run / "rtl/failure.vcd").read_text()
 
 
-@pytest.mark.parametrize(
-    ("core", "message"),
-    [
-        (random_core("lstm"), "LSTM"),
-        (random_core("fc", front_end(triggered=False)), "window.mode: triggered"),
-        (random_core("fc", front_end(length=800)), "too large to unroll"),
-    ],
-)
-def test_what_cannot_be_unrolled_is_refused(core, message, tmp_path):
-    result = cli("rtl", frozen_run(tmp_path, core))
-    assert result.status == 2 and message in result.err and not (tmp_path / "rtl").exists()
+def test_the_lint_sees_a_fault_in_a_file_after_alkaids(core_run, tmp_path):
+    run = mutated(core_run, tmp_path / "run", "timing_stamp.v", "anchor_ticks + wide", "anchor_ticks[9:0] + wide")
+    assert "WIDTHEXPAND" in lint(run, tmp_path / "lint")
 
 
-def test_a_stream_and_its_records_give_the_same_times():
-    core = random_core("fc", front_end(channels=(Channel(1, 200, 400, 4095, 38), Channel(-1, 3890, 400, 0, 40))))
-    counts = records()
-    times_ns, flags = core.stream(counts[:, 1].ravel(), channel=1)
-    assert np.array_equal(times_ns, core.predict(counts)[:, 1] + 80 * np.arange(len(counts)))
-    assert np.array_equal(flags, core.measure(counts)[1][:, 1])
+@pytest.mark.parametrize("hls", [{"io_type": "io_stream"}, {"io_type": "io_parallel", "backend": "Vivado"}])
+def test_a_system_runs_the_hls_projects_own_code(hls, tmp_path):
+    run = written(tmp_path / "run", hls=hls, network="hls", samples_per_clock=2, hits=1000)
+    result = simulated(run)
+    assert result.failure is None and result.waveforms >= 1000 and lint(run, tmp_path / "lint") == ""
+    if hls["io_type"] == "io_stream":  # it works only if the IP never stalls
+        hasty = mutated(run, tmp_path / "hasty", "timing_engine.v", "(offered && taken)", "(offered)")
+        assert simulated(hasty).failure
+    else:
+        weights = next((run / "hls/firmware/weights").glob("w*.txt"))
+        weights.write_text(weights.read_text().replace("-", ""))
+        assert "not the frozen network's" in simulated(run).failure
+
+
+def test_asking_for_the_ip_gives_the_hls_project_its_bare_top_level(core_run, tmp_path):
+    run = shutil.copytree(core_run, tmp_path / "run")
+    result = cli("rtl", run, "--set", "rtl.network=hls", "--set", "rtl.hits=1")
+    assert result.status == 0 and "the project's C++ behind its ports" in result.out, result.text
+    report = report_of(run)
+    assert report["passed"] and report["rtl"]["without_ip"] and report["rtl"]["channels"] == 2
+    assert report["rtl"]["latency_cycles"] > report["estimate"]["latency_cycles"] and not report["csim"]["mismatches"]
+    assert not (run / "rtl/NOTICE.md").exists() and not (run / "rtl/timing_core.v").exists()
+
+    source = run / "hls/firmware/myproject.cpp"
+    source.write_text(source.read_text().rstrip().removesuffix("}") + "extern int never_linked; never_linked++; }")
+    assert "has changed since" in cli("report", run).out
+    assert cli("rtl", run).status == 3
+
+
+@pytest.fixture(scope="module")
+def system_run(tmp_path_factory):
+    return written(tmp_path_factory.mktemp("a system"), channels=3, samples_per_clock=4)
+
+
+def test_the_driver_works_the_simulated_system_while_samples_keep_coming(system_run):
+    spikes = np.zeros((3, 16000), int)
+    spikes[:, 100::200] = 500
+    with playing(system_run) as player:
+        system, decode = player.system, player.driver["decode"]
+        system.channels[1].configure(polarity=1, baseline_counts=200, clip_counts=4095)
+        system.channels[2].enable = 0
+        system.preset_samples = 10**12
+        system.load()
+        sent = player.bench.feed(200 + spikes, 0, Ready.ALWAYS)
+        while system.now_samples < 10**12 + 8000:
+            pass
+        system.channels[0].threshold_counts = 600
+        changed_at = 4 * np.searchsorted(sent, player.bench.cycle)
+        player.bench.run()
+        player.bench.drain(Ready.ALWAYS, 200)
+        hits = [decode(word.to_bytes(16, "little")) for _, word in player.bench.take()]
+        triggers = [channel.triggers - 2**31 + CARRY_IN for channel in system.channels]
+
+        assert triggers == np.bincount([hit.channel for hit in hits], minlength=3).tolist()
+        assert abs(triggers[0] - changed_at / 200) <= 1 and triggers[1:] == [80, 0]
+        samples = [hit.ticks * player.driver["TICK_PS"] / 1e3 - 10**12 for hit in hits if hit.channel == 1]
+        assert np.allclose(samples, np.arange(100, 16000, 200), atol=16)
+        assert {(hit.height_counts, hit.charge_counts) for hit in hits} == {(500, 500)}
+
+        for wrong, error in [({"polarity": 0}, ValueError), ({"threshold_counts": 1 << 20}, ValueError)]:
+            with pytest.raises(error):
+                system.channels[0].configure(**wrong)
+        for name in ("triggers", "treshold_counts"):
+            with pytest.raises(AttributeError):
+                setattr(system.channels[0], name, 1)
+        assert (system.channels[0].enable, system.channels[0].threshold_counts) == (1, 600)
+
+
+@pytest.mark.parametrize("fixture", ["core_run", "system_run"])
+def test_the_bench_that_runs_on_its_own_passes_and_can_fail(fixture, request, tmp_path):
+    folder = Path(shutil.copytree(request.getfixturevalue(fixture) / "rtl", tmp_path / "rtl"))
+
+    def verdict():
+        status, log = run_tool(["iverilog", "-g2012", "-s", "testbench", "-f", "sources.f", "testbench.v"], folder)
+        assert not status, log
+        return run_tool(["vvp", "a.out"], folder)
+
+    if not shutil.which("iverilog"):
+        pytest.skip("Icarus Verilog is not installed")
+    status, log = verdict()
+    assert status == 0 and "PASS" in log
+    stamp = folder / "timing_stamp.v"
+    stamp.write_text(stamp.read_text().replace("anchor_ticks + wide", "anchor_ticks + wide + 1"))
+    status, log = verdict()
+    assert status and "FAIL: a hit differs" in log

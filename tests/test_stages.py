@@ -19,7 +19,7 @@ from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Outcome
 
 CSIM = {"hls", "csim"}
-VERILOG = {"verilog", "verilator", "yosys"}
+VERILOG = {"verilog", "verilator", "yosys", "nextpnr"}
 STIMULI = {"stimuli", *CSIM, *VERILOG}
 BASELINES = {"baselines", "evaluate", "folds"}
 FREEZE = {"freeze", "evaluate", "folds", *STIMULI}
@@ -35,7 +35,7 @@ def changes(section, repeated, **values):
 SIMULATED = {
     "simulation": {"events": 200, "photons": 50, "channels": 3},
     "model": {"type": "fc", "dense": [4]},
-    "rtl": {"enabled": True},
+    "rtl": {"enabled": True, "route_mhz": 100},
     "study": {"low_pass_ghz": [0.1]},
 }
 CHANGES = [
@@ -68,8 +68,10 @@ CHANGES = [
     *changes("hls", CSIM, backend="Vivado", part="xc7z020", clock_ns=4, top="network", max_latency_ns=999),
     *changes("hls", CSIM, min_rate_hz=9, max_share=0.5, capacity={"lut": 9}, io_type="io_stream", reuse_factor=2),
     *changes("hls", CSIM, strategy="Latency"),
-    *changes("rtl", VERILOG, samples_per_clock=2, channel=1, adders_per_stage=3),
-    *changes("rtl", {"verilator"}, hits=9),
+    *changes("rtl", VERILOG, samples_per_clock=2, channel=1, adders_per_stage=3, channels=5, buffer_depth=8),
+    *changes("rtl", VERILOG | CSIM, network="hls"),
+    *changes("rtl", {"nextpnr"}, route_mhz=90),
+    *changes("rtl", {"verilator"}, hits=9, channel_rate_hz=9),
     *changes("rtl", {"yosys"}, family="xc7"),
     *changes("rtl", set(), enabled=False),
     *changes("study", {"study"}, low_pass_ghz=[0.2]),
@@ -139,6 +141,12 @@ def test_a_normalized_model_repeats_what_depends_on_its_keys(repeated, tmp_path)
     assert repeated(RunFolder(tmp_path / "run").config) == set()
     assert repeated(overridden(content, ["model.type=normalized", "model.dense=[8]"], "")) == TRAIN
     assert repeated(overridden(content, ["window.bins=[2,1,1,1,1,2]"], "")) == ALL
+
+
+def test_verilog_around_the_ip_is_repeated_with_the_hls_project(repeated):
+    content = SIMULATED | {"rtl": {"network": "hls"}}
+    assert repeated(config_of(**content)) == ALL - {"nextpnr"}
+    assert repeated(overridden(content, ["hls.io_type=io_parallel"], "")) == CSIM | VERILOG - {"nextpnr"}
 
 
 def test_an_own_model_counts_by_its_content(repeated, tmp_path):

@@ -14,6 +14,7 @@ from fpga_timing.pipeline import rebuild, verdict
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.replacement import opened
 from fpga_timing.report import firmware_wording as wording
+from fpga_timing.report import rtl_wording
 from fpga_timing.report.sections import Report
 from fpga_timing.report.terminal import show
 
@@ -105,9 +106,9 @@ def rtl(
     rewrite: Annotated[bool, typer.Option("--rewrite", help="Write the Verilog anew, undoing edits.")] = False,
     waves: Annotated[bool, typer.Option("--waves", help="On failure, write rtl/failure.vcd.")] = False,
 ) -> None:
-    """Write the self-triggering Verilog core, simulate it with Verilator, and synthesise it with Yosys."""
+    """Write the self-triggering Verilog, simulate and prove it, synthesise it with Yosys, and route it if asked."""
     with opened(run) as folder:
         rebuild.run_rtl(folder, overrides or [], rewrite, waves)
         found = verdict.publish(folder)
-    show(*wording.rtl_lines(found))
-    _require(found, "rtl")
+    show(*rtl_wording.lines(found), f"The datasheet is {run / 'rtl' / 'DATASHEET.md'}")
+    _require(found, "rtl", "clock")

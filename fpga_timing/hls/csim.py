@@ -14,7 +14,7 @@ from fpga_timing.hls.convert import PROJECT
 from fpga_timing.hls.project import changed_weights, design_id, read_manifest
 from fpga_timing.tools import find_compiler, first_error, run_tool
 
-_FLAGS = ["-O2", "-std=c++14", "-w", "-Ifirmware/ap_types", '-DWEIGHTS_DIR="firmware/weights"']
+FLAGS = ["-O2", "-std=c++14", "-w", "-Ifirmware/ap_types", '-DWEIGHTS_DIR="firmware/weights"']
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,14 @@ def csim(folder: Path, network_sha256: str) -> Csim:
     with tempfile.TemporaryDirectory() as scratch:
         bench = Path(scratch) / "bench"
         status, log = run_tool(
-            [find_compiler(), *_FLAGS, f"{PROJECT}_test.cpp", *manifest["sources"], "-o", bench], folder
+            [find_compiler(), *FLAGS, f"{PROJECT}_test.cpp", *manifest["sources"], "-o", bench], folder
         )
         if status:
             raise ToolError(
                 f"g++ could not compile {folder}: {first_error(log)}",
                 "Undo your edits, or write the project again with `fpga-timing hls`.",
             )
-        _widen_stack()
+        widen_stack()
         started = time.monotonic()
         status, log = run_tool([bench], folder)
         seconds = time.monotonic() - started
@@ -60,7 +60,7 @@ def csim(folder: Path, network_sha256: str) -> Csim:
     return Csim(design, seconds, "; ".join(failures) or None, **counts)
 
 
-def _widen_stack() -> None:
+def widen_stack() -> None:
     """hls4ml keeps every product of a layer on the stack. The test bench inherits this limit."""
     soft, hard = resource.getrlimit(resource.RLIMIT_STACK)
     wanted = 1 << 28 if hard == resource.RLIM_INFINITY else min(1 << 28, hard)

@@ -101,7 +101,12 @@ def write_project(
 def _ports(core: Core, plan: Plan, values: dict[str, Any], draft: Path) -> list[ports.Port]:
     if values["top"] != PROJECT:
         return ports.axi_ports(core, plan, values["word_bits"])
-    declaration = (draft / "firmware" / f"{PROJECT}.h").read_text()
+    return network_ports(core, plan, draft)
+
+
+def network_ports(core: Core, plan: Plan, folder: Path) -> list[ports.Port]:
+    """Return the ports of the bare network of the project in `folder`."""
+    declaration = (folder / "firmware" / f"{PROJECT}.h").read_text()
     return ports.network_ports(core, plan, re.findall(r"\blayer\d+_out\b", declaration)[0])
 
 

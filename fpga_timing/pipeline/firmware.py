@@ -1,6 +1,9 @@
 """These stages start from the frozen network. They need neither the data nor TensorFlow."""
 
+import numpy as np
+
 from fpga_timing.atomic import file_hash
+from fpga_timing.evaluation.thresholds import scan_thresholds
 from fpga_timing.fixed.stimuli import float_tolerance_ps
 from fpga_timing.hls import budget
 from fpga_timing.hls.csim import csim
@@ -8,8 +11,14 @@ from fpga_timing.hls.project import write_project
 from fpga_timing.pipeline.job import Job, Outcome
 from fpga_timing.report.sections import Sections
 from fpga_timing.rtl import project as verilog
+from fpga_timing.rtl.design import Design
+from fpga_timing.rtl.ip import Ip
+from fpga_timing.rtl.layout import Layout
+from fpga_timing.rtl.route import route
 from fpga_timing.rtl.simulate import simulate
 from fpga_timing.rtl.synthesize import synthesize
+from fpga_timing.timing.constraint import Constraint, for_all_events
+from fpga_timing.timing.resolution import robust_offsets
 
 
 def write_hls(job: Job) -> Outcome:
@@ -25,16 +34,44 @@ def run_csim(job: Job) -> Outcome:
     return Outcome(Sections(csim=result), failed=bool(result.failure))
 
 
+def _stored_pulses(job: Job) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Return the stored records, which of them are test pulses, and their positions."""
+    stimuli, positions = job.folder.stimuli, for_all_events(job.config.constraint.positions)
+    return (
+        stimuli.counts,
+        ~np.isnan(stimuli.float_samples),
+        positions if stimuli.positions is None else stimuli.positions,
+    )
+
+
+def design_of(job: Job) -> Design:
+    run, (counts, fired, positions) = job.folder, _stored_pulses(job)
+    offsets, ip = run.stimuli.offsets_samples, None
+    if offsets is None:  # an earlier release has left only these events to find them from
+        offsets = robust_offsets(Constraint.of(fired, positions), run.core.times_samples(counts))
+    if job.config.rtl.network == "hls":
+        estimate = run.result("hls").estimate
+        assert estimate
+        ip = Ip.of(run.hls, run.core, estimate)
+    return Design(Layout(run.core, job.config.rtl), file_hash(run.network_file), counts, offsets, ip)
+
+
 def write_verilog(job: Job) -> Outcome:
     verilog.check(job.folder.core, job.config.rtl)
-    return Outcome(files=verilog.write_project(job.folder.rtl, job.folder.core, job.config.rtl))
+    design, thresholds = design_of(job), scan_thresholds(job.folder.core, *_stored_pulses(job))
+    files = verilog.write_project(job.folder.rtl, design, thresholds.counts if thresholds else None)
+    return Outcome(Sections(rtl_summary=verilog.summary(design), thresholds=thresholds), files)
 
 
 def run_verilator(job: Job) -> Outcome:
-    run = job.folder
-    result = simulate(run.rtl, run.core, job.config.rtl, run.stimuli.counts, job.waves)
+    result = simulate(job.folder.rtl, design_of(job), job.waves)
     return Outcome(Sections(rtl_simulation=result), failed=bool(result.failure))
 
 
 def run_yosys(job: Job) -> Outcome:
-    return Outcome(Sections(rtl_synthesis=synthesize(job.folder.rtl, job.folder.core, job.config.rtl.family)))
+    return Outcome(Sections(rtl_synthesis=synthesize(job.folder.rtl, design_of(job))))
+
+
+def run_nextpnr(job: Job) -> Outcome:
+    result = route(job.folder.rtl, Layout(job.folder.core, job.config.rtl))
+    return Outcome(Sections(rtl_routing=result), failed=bool(result.fault))

@@ -188,8 +188,11 @@ class RunFolder:
         files = record.files if record else {}
         return [name for name, sha256 in files.items() if not self._holds(name, sha256)]
 
+    def has_file(self, name: str) -> bool:
+        return (self.path / name).is_file()
+
     def _holds(self, name: str, sha256: str) -> bool:
-        return (self.path / name).is_file() and file_hash(self.path / name) == sha256
+        return self.has_file(name) and file_hash(self.path / name) == sha256
 
     def hashes(self, files: list[Path]) -> dict[str, str]:
         return {file.relative_to(self.path).as_posix(): file_hash(file) for file in files}

@@ -14,6 +14,7 @@ from fpga_timing.report.sections import Sections
 
 DATA_SHA256 = "data_sha256"
 MODEL_SHA256 = "model_sha256"
+IP_KEYS = "ip_keys"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Job:
     def values(self) -> dict[str, Any]:
         """These are all that a stage may depend on: each key of the config, and what its files hold."""
         values = plain(self.config.flat())
+        values[IP_KEYS] = plain(self.config.hls.flat()) if self.config.rtl.network == "hls" else None
         if self.given:
             values[DATA_SHA256] = self.data.loaded.sha256
             values[MODEL_SHA256] = self.given.own_model and value_hash(self.given.own_model)

@@ -1,5 +1,7 @@
 """The firmware of an existing run is made again here, with no data and no training."""
 
+import re
+
 from fpga_timing.config import Config
 from fpga_timing.config_file import read_config
 from fpga_timing.console import console
@@ -20,7 +22,9 @@ def overridden(run: RunFolder, overrides: list[str]) -> Config:
                 f"--set {override} would change more than the firmware.",
                 "Use `fpga-timing run` for that key.",
             )
-    return read_config(run.path / CONFIG, overrides)
+    # The stored config names a top level, so the one that the IP needs cannot come as a default.
+    asks_for_ip = any(re.fullmatch(r"\s*rtl\.network\s*=\W*hls\W*", own, re.IGNORECASE) for own in overrides)
+    return read_config(run.path / CONFIG, ["hls.top=network", *overrides] if asks_for_ip else overrides)
 
 
 def _reconfigure(run: RunFolder, config: Config) -> Job:
@@ -83,19 +87,35 @@ def run_rtl(run: RunFolder, overrides: list[str], rewrite: bool, waves: bool) ->
     config = overridden(run, overrides)
     verilog.check(run.core, config.rtl)
     old, job = Job(run, run.config), Job(run, config, waves=waves)
-    is_whole = run.has("verilog") and all((run.rtl / name).exists() for name in verilog.sources(run.core))
-    layout = stages.STAGES["verilog"]
-    if rewrite or not is_whole or layout.values(job) != layout.values(old):
+    names = []
+    if config.rtl.network == "hls" and not (run.has("hls") and config.hls == old.config.hls):
+        budget.check(run.core, config.hls)
+        console.print("The HLS project is written with hls.top: network, as the IP of the system.")
+        names += ["hls", "csim"]
+    if rewrite or names or not _has_verilog(job):
         console.print("verilog ...")
-        _rewrite(run, config, "verilog")
-    elif config != old.config:
-        _rewrite(run, config)
+        names.append("verilog")
+    if names or config != old.config:
+        _rewrite(run, config, *names)
     console.print("verilator ...")
-    simulation = stages.execute(job, "verilator")
-    synthesis = run.result("yosys").rtl_synthesis
-    if synthesis and synthesis.synthesized_id == verilog.design_id(run.rtl, run.core):
-        return
-    stages.forget(run, "yosys")
-    if not simulation.failed:
-        console.print("yosys ...")
-        stages.execute(job, "yosys")
+    is_right = not stages.execute(job, "verilator").failed
+
+    design = verdict.rtl_design_id(run)
+    synthesis, routing = run.result("yosys").rtl_synthesis, run.result("nextpnr").rtl_routing
+    if not (synthesis and synthesis.synthesized_id == design):
+        _renew(job, "yosys", is_right)
+    if not (routing and routing.routed_id == design):
+        _renew(job, "nextpnr", is_right and config.rtl.route_mhz is not None)
+
+
+def _has_verilog(job: Job) -> bool:
+    """Say whether this release wrote the run's Verilog for the job's keys, and none of its files is missing."""
+    record = job.folder.record("verilog")
+    return record is not None and stages.was_made_for(job, "verilog") and all(map(job.folder.has_file, record.files))
+
+
+def _renew(job: Job, name: str, wanted: bool) -> None:
+    stages.forget(job.folder, name)
+    if wanted:
+        console.print(f"{name} ...")
+        stages.execute(job, name)

@@ -15,7 +15,7 @@ from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Job
 from fpga_timing.report.material import Material
 from fpga_timing.report.sections import NetworkSummary, Report
-from fpga_timing.rtl import project as verilog
+from fpga_timing.rtl import files as verilog
 
 MAX_FOLD_SHARE = 0.1
 _MENDS = {
@@ -27,6 +27,7 @@ _MENDS = {
 _AFTER_THE_GUARD = (
     "the guard was not enough, so shield the pulser, or take the mean of records with no light off the data"
 )
+_STALE_VERILOG = "the Verilog has changed since; run `fpga-timing rtl`"
 
 Faults = dict[str, str | None]
 
@@ -53,6 +54,12 @@ def _network_faults(report: Report) -> Faults:
     return faults
 
 
+def rtl_design_id(run: RunFolder) -> str | None:
+    if not run.network_file.exists():
+        return None
+    return verilog.design_id(run.rtl, run.core, run.hls if run.config.rtl.network == "hls" else None)
+
+
 def _firmware_faults(run: RunFolder, report: Report) -> Faults:
     faults: Faults = {}
     if report.csim:
@@ -62,8 +69,11 @@ def _firmware_faults(run: RunFolder, report: Report) -> Faults:
         faults["tool limits"] = "; ".join(report.estimate.tool_faults) or None
         faults["budget"] = "; ".join(report.estimate.overruns) or None
     if simulation := report.rtl_simulation:
-        stale = not run.network_file.exists() or simulation.design_id != verilog.design_id(run.rtl, run.core)
-        faults["rtl"] = "the Verilog has changed since; run `fpga-timing rtl`" if stale else simulation.failure
+        faults["rtl"] = simulation.failure if simulation.design_id == rtl_design_id(run) else _STALE_VERILOG
+    if routing := report.rtl_routing:
+        faults["clock"] = routing.fault if routing.routed_id == rtl_design_id(run) else _STALE_VERILOG
+    elif simulation and not simulation.failure and run.config.rtl.route_mhz:
+        faults["clock"] = "the Verilog has not been routed; run `fpga-timing rtl`"
     for step, values in (report.vendor or {}).items():
         if step != "stale":
             faults[f"vendor {step}"] = results.fault(step, values)

@@ -1,4 +1,4 @@
-"""These sentences and tables tell of the firmware: its simulations, its estimate and the vendor's reports."""
+"""These sentences and tables tell of the HLS project: its simulation, its estimate and the vendor's reports."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ from fpga_timing.hls.budget import EstimateSummary
 from fpga_timing.hls.csim import Csim
 from fpga_timing.hls.estimator import Cost
 from fpga_timing.report.items import Table
-from fpga_timing.report.sections import Sections
 
 COSTS = {
     "latency_cycles": "latency, cycles",
@@ -26,23 +25,6 @@ def csim_line(csim: Csim) -> str:
         f"C simulation (g++): {csim.mismatches} mismatches on {csim.waveforms:,} waveforms; "
         f"{csim.float_rms_ps:.3g} ps rms from float, of {csim.float_tolerance_ps:.3g} allowed."
     )
-
-
-def rtl_lines(report: Sections) -> list[str]:
-    simulated, logic, lines = report.rtl_simulation, report.rtl_synthesis, []
-    if simulated and simulated.mismatches == 0:
-        lines.append(
-            f"Verilog core, simulated with Verilator: 0 mismatches on {simulated.waveforms:,} hits, and "
-            f"{simulated.lost_and_counted:,} more lost to back-pressure and counted; {simulated.latency_cycles} cycles "
-            "from a window's last sample to its hit. This checks our Verilog, not the RTL that Vitis would generate."
-        )
-    if logic:
-        lines.append(
-            f"Verilog core, {logic.source} for {logic.family}: {logic.lut:,} LUT, {logic.ff:,} FF, "
-            f"{logic.dsp} DSP, {logic.bram_18k} BRAM 18K; the longest path has {logic.longest_path_cells} "
-            "cells, carry chains included."
-        )
-    return lines
 
 
 def cost_table(estimate: EstimateSummary, vendor: dict[str, Any] | None = None) -> Table:

@@ -10,9 +10,12 @@ from fpga_timing.dataset.prepare import DataSummary
 from fpga_timing.evaluation.cross_validation import CrossValidation
 from fpga_timing.evaluation.evaluate import Evaluation
 from fpga_timing.evaluation.study import ScanPoint
+from fpga_timing.evaluation.thresholds import Thresholds
 from fpga_timing.fixed.dead_time import DeadTime
 from fpga_timing.hls.budget import EstimateSummary
 from fpga_timing.hls.csim import Csim
+from fpga_timing.rtl.project import RtlSummary
+from fpga_timing.rtl.route import RtlRouting
 from fpga_timing.rtl.simulate import RtlSimulation
 from fpga_timing.rtl.synthesize import RtlSynthesis
 from fpga_timing.timing.calibration import Calibration
@@ -20,6 +23,13 @@ from fpga_timing.timing.tuning import Tuned
 from fpga_timing.training.records import CalibrationLines, FoldSummary, Formats, Guard, History, Sizing
 
 FORMAT_VERSION = 1
+_RTL_PARTS = {
+    "rtl_summary": "top",
+    "rtl_simulation": "design_id",
+    "rtl_synthesis": "synthesized_id",
+    "rtl_routing": "routed_id",
+}
+"""Each of these sections is known within `rtl` by a key that only it has."""
 
 _converter = cattrs.Converter()
 _converter.register_structure_hook(float, lambda value, _: float("nan" if value is None else value))  # JSON has no NaN
@@ -46,8 +56,11 @@ class Sections:
     low_pass_scan: list[ScanPoint] | None = None
     estimate: EstimateSummary | None = None
     csim: Csim | None = None
+    thresholds: Thresholds | None = None
+    rtl_summary: RtlSummary | None = None
     rtl_simulation: RtlSimulation | None = None
     rtl_synthesis: RtlSynthesis | None = None
+    rtl_routing: RtlRouting | None = None
     stopped: str | None = None
     """A stage could not go on, for this reason."""
     stopped_check: str | None = None
@@ -60,23 +73,20 @@ class Sections:
         return _without_none({section.name: getattr(self, section.name) for section in fields(Sections)})
 
     def as_json(self) -> dict[str, Any]:
-        """In JSON the evaluation's parts stand at the top, and both kinds of RTL figures share `rtl`."""
+        """In JSON the evaluation's parts stand at the top, and all figures of the Verilog share `rtl`."""
         content = plain(self.present())
         content |= _without_none(content.pop("evaluation", {}))
         if "truth" in content:
             content.setdefault("cramer_rao_ps", None)  # simulated data say so if they have no bound
-        if rtl := content.pop("rtl_simulation", {}) | content.pop("rtl_synthesis", {}):
+        if rtl := {key: value for part in _RTL_PARTS for key, value in content.pop(part, {}).items()}:
             content["rtl"] = rtl
         return content
 
     @staticmethod
     def from_json(content: dict[str, Any]) -> "Sections":
         rtl = content.get("rtl", {})
-        regrouped = {
-            "evaluation": content if "resolution" in content else None,
-            "rtl_simulation": rtl if "design_id" in rtl else None,
-            "rtl_synthesis": rtl if "synthesized_id" in rtl else None,
-        }
+        regrouped = {part: rtl if key in rtl else None for part, key in _RTL_PARTS.items()}
+        regrouped["evaluation"] = content if "resolution" in content else None
         return _converter.structure(content | regrouped, Sections)
 
 

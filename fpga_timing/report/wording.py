@@ -1,6 +1,6 @@
 """The terminal, the notebook and the HTML report share these sentences and tables."""
 
-from fpga_timing.report import firmware_wording, method_wording, physics_wording
+from fpga_timing.report import firmware_wording, method_wording, physics_wording, rtl_wording
 from fpga_timing.report.items import Item
 from fpga_timing.report.sections import Report
 
@@ -35,7 +35,7 @@ def firmware(report: Report) -> list[Item]:
     if report.estimate:
         items.append(firmware_wording.cost_table(report.estimate, report.vendor))
         items += firmware_wording.cost_lines(report.estimate)
-    return [*items, *firmware_wording.vendor_lines(report.vendor), *firmware_wording.rtl_lines(report)]
+    return [*items, *firmware_wording.vendor_lines(report.vendor), *rtl_wording.lines(report)]
 
 
 def summary(report: Report) -> list[Item]:
@@ -46,6 +46,8 @@ def details(report: Report) -> list[Item]:
     items: list[Item] = []
     if report.sizing:
         items.append(physics_wording.sizing_table(report.sizing))
+    if report.thresholds:
+        items.append(rtl_wording.threshold_table(report.thresholds))
     if report.estimate:
         items += [firmware_wording.layer_table(report.estimate), *report.estimate.outside]
     if not (report.evaluation and report.baselines and report.data):

@@ -1,1 +1,1 @@
-"""A self-triggering core is written here in Verilog, simulated, and synthesised with open tools."""
+"""Self-triggering Verilog is written here, and simulated, proven, synthesised and routed with open tools."""

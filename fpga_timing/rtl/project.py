@@ -1,71 +1,127 @@
-"""The Verilog and its test bench are written here. No tool is run."""
+"""The Verilog is written here, with all that goes with it. No tool is run."""
 
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
-from fpga_timing.atomic import file_hash, value_hash, write_text
+from fpga_timing.atomic import write_text
 from fpga_timing.config import Rtl
 from fpga_timing.fixed import baseline, front_end, normalizer
 from fpga_timing.fixed.layers import LSTM
 from fpga_timing.fixed.network import Core
-from fpga_timing.rtl import limits
+from fpga_timing.hls.vendor.results import SOLUTION
+from fpga_timing.rtl import limits, ports, syntax
+from fpga_timing.rtl.bench import CARRY_IN
+from fpga_timing.rtl.core_trials import other_channel
+from fpga_timing.rtl.design import Design
+from fpga_timing.rtl.files import BENCH, CORE_BENCH, DRIVER, SOURCES
+from fpga_timing.rtl.ip import STAND_IN
+from fpga_timing.rtl.layout import Layout
 from fpga_timing.rtl.network import MODULE, compile_network
+from fpga_timing.rtl.vectors import vectors
 from fpga_timing.templating import render
 
-TOP = "timing_core"
-_AS_THEY_ARE = ("timing_baseline.v", "timing_trigger.v", "timing_queue.v")
-_PILE_UP, _NORMALIZER = "timing_pile_up.v", "timing_normalizer.v"
-BENCH = "bench.cpp"
-_NORMALIZER_STAGES = 5
-"""Beside finding the peak, a clock each goes to the means, the exponent, the gain, the products and the centring."""
+_OF_THE_NETWORK = ("core", "system", "registers", "front_end", "inputs", "normalizer", "stamp")
+"""These modules are templates. The others, but for the engine, are the same for every design."""
+_SHARED = ("front_end", "baseline", "trigger", "inputs", "window", "stamp", "fifo", "delay", "saturate")
+_OF_A_SYSTEM = ("registers", "axi_lite", "timestamp", "counter", "buffer", "arbiter", "select", "replay", "pulse")
+_LIBRARY = f"{MODULE}_library.v"
 
 
-def sources(core: Core) -> list[str]:
-    names = [f"{TOP}.v", f"{MODULE}.v", *_AS_THEY_ARE]
-    if core.front_end.rise_test:
-        names.append(_PILE_UP)
-    if core.front_end.normalizer:
-        names.append(_NORMALIZER)
-    return names
+@dataclass(frozen=True)
+class RtlSummary:
+    """The Verilog is laid out so, by design."""
+
+    top: str
+    channels: int
+    network: str
+    buffer_depth: int | None
+    needed_mhz: float
+    """The sample rate needs this clock."""
+    wrap_days: float
+    """The time wraps round after so long."""
+    offsets_ps: list[float]
+    """A system starts with these offsets for the data's channels."""
 
 
 def check(core: Core, wishes: Rtl) -> None:
     limits.check(core.front_end, wishes, any(isinstance(la, LSTM) for la in core.layers), core.multiplications)
 
 
-def write_project(folder: Path, core: Core, wishes: Rtl) -> list[Path]:
-    network = compile_network(core, wishes.adders_per_stage)
-    values = {
-        "core": core,
-        "front": core.front_end,
-        "rules": front_end,
-        "tracking": baseline,
-        "dividing": normalizer,
-        "cycles": network.cycles,
-        "network": network,
-        "height_bits": core.front_end.height.bits,
-        "lanes": wishes.samples_per_clock,
-        "channel": wishes.channel,
-        "queue_address_bits": 4,
+def summary(design: Design) -> RtlSummary:
+    layout, wishes = design.layout, design.layout.wishes
+    offsets_ps = 1e3 * layout.core.sample_period_ns * design.offsets_samples
+    depth = wishes.buffer_depth if wishes.is_system else None
+    return RtlSummary(
+        layout.top, layout.channels, wishes.network, depth, layout.clock_mhz, layout.wrap_days, offsets_ps.tolist()
+    )
+
+
+def _modules(layout: Layout) -> list[str]:
+    front = layout.core.front_end
+    modules = ["system", *_OF_A_SYSTEM] if layout.wishes.is_system else ["core", "queue"]
+    modules += _SHARED
+    modules += ["sums", "normalizer"] if front.normalizer else ["scaler"]
+    if front.rise_test:
+        modules.append("pile_up")
+    return modules
+
+
+def _values(design: Design) -> dict[str, Any]:
+    layout = design.layout
+    return {
+        **{name: getattr(syntax, name) for name in ("literal", "literals", "packed", "extended", "connections")},
+        **{"rules": front_end, "tracking": baseline, "dividing": normalizer},
+        **{"layout": layout, "wishes": layout.wishes, "core": layout.core, "front": layout.core.front_end},
+        **{"lanes": layout.lanes, "bits": layout.height_bits, "ip": design.ip, "solution": SOLUTION},
+        **{"ports": ports.top_ports(layout), "bus_ports": ports.BUS_PORTS},
+        **{"hit_fields": ports.HIT_FIELDS, "flags": ports.FLAGS},
+        **{"registers": design.registers, "network_sha256": design.network_sha256},
     }
-    texts = {}
-    if own := core.front_end.normalizer:
-        peak_levels = (len(own.bins) - 1).bit_length()
-        cycles = peak_levels + _NORMALIZER_STAGES
-        # Beyond this many bits, no centre can bring a value back into the inputs' range.
-        near_bits = (max(map(abs, own.centres[:-1])) + core.front_end.input.peak).bit_length() + 1
-        values |= {"cycles": network.cycles + cycles, "normalizer_cycles": cycles}
-        texts[_NORMALIZER] = render(__package__, _NORMALIZER, peak_levels=peak_levels, near_bits=near_bits, **values)
-    texts |= {name: render(__package__, name, **values) for name in (f"{TOP}.v", BENCH)}
-    copied = {*_AS_THEY_ARE, _PILE_UP} & {*sources(core)}
-    texts |= {name: (files(__package__) / "templates" / name).read_text() for name in sorted(copied)}
-    texts[f"{MODULE}.v"] = f"// Written by alkaid from the frozen network.\n{network.verilog}"
+
+
+def _copied(name: str) -> str:
+    return (files(__package__) / "templates" / name).read_text()
+
+
+def write_project(folder: Path, design: Design, thresholds: list[tuple[int, int]] | None) -> list[Path]:
+    """Write the files and return them. The network keeps its resolution within each channel's `thresholds`."""
+    layout, wishes = design.layout, design.layout.wishes
+    values: dict[str, Any] = _values(design) | {"thresholds": thresholds}
+    texts: dict[str, str] = {}
+
+    def add(name: str, template: str | None = None) -> None:
+        texts[name] = render(__package__, template or name, **values)
+
+    if wishes.network == "unrolled":
+        network = values["network"] = compile_network(layout.core, wishes.adders_per_stage)
+        add(f"{MODULE}.v", "network.v")
+        add(_LIBRARY, "network_library.v")
+    add("timing_engine.v", f"engine_{wishes.network}.v")
+    for module in _modules(layout):
+        name = f"timing_{module}.v"
+        texts[name] = render(__package__, name, **values) if module in _OF_THE_NETWORK else _copied(name)
+    sources = values["sources"] = sorted(texts)
+    texts[SOURCES] = "\n".join(sources) + "\n"
+
+    if wishes.network == "unrolled":
+        add("NOTICE.md")
+        texts |= {"licences/LGPL-3.0.txt": network.licence, "licences/GPL-3.0.txt": _copied("GPL-3.0.txt")}
+    else:
+        for name in STAND_IN:
+            add(name)
+    if wishes.is_system:
+        add(DRIVER, f"{DRIVER}.jinja")
+        add("timing_system.h")
+    else:
+        values |= {"other": other_channel(layout), "carry_in": CARRY_IN}
+        add(CORE_BENCH)
+    own_vectors = values["vectors"] = vectors(design)
+    texts |= own_vectors.files
+    for name in (BENCH, "testbench.v", "DATASHEET.md", "vivado_ooc.tcl", "timing.xdc"):
+        add(name)
+    add(f"{layout.top}.core", "fusesoc.core")
     for name, text in texts.items():
         write_text(folder / name, text)
     return [folder / name for name in texts]
-
-
-def design_id(folder: Path, core: Core) -> str:
-    """Return a name for the design as it is on disk now."""
-    present = [folder / name for name in (*sources(core), BENCH) if (folder / name).is_file()]
-    return value_hash([file_hash(file) for file in present])[:16]

@@ -1,64 +1,128 @@
-"""The test bench's long streams are made here from recorded pulses, with the hits that they must give."""
+"""The test benches' streams are made here, most of them from the run's own pulses. They are heights, as floats."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fpga_timing.errors import InputError
 from fpga_timing.fixed.baseline import BLOCK_SAMPLES
-from fpga_timing.fixed.front_end import QUIET_SAMPLES
-from fpga_timing.fixed.network import Core
+from fpga_timing.fixed.front_end import QUIET_SAMPLES, Channel, FrontEnd
+from fpga_timing.rtl.layout import Layout
 
-_PULSES_PER_STREAM = 4000
 _JUMPS = 9
 
 
-def _stream(core: Core, channel: int, records: np.ndarray, pulses: int, rng: np.random.Generator) -> np.ndarray:
-    """Put pulses at every spacing and lane on a drifting baseline. Some clip, and some are as close as can trigger."""
-    front = core.front_end
-    own = front.channels[channel]
-    anchors = front.windows(records)[1][:, channel]
-    heights = own.polarity * (records[:, channel].astype(float) - own.baseline_counts)
-    # Every other stream starts on a pulse, so that its window reaches back before the reset.
-    pieces = [np.zeros(front.baseline_samples + rng.choice([0, 40]))]
-    for index, kind in zip(rng.integers(len(records), size=pulses), rng.random(pulses), strict=True):
-        lead = rng.integers(1, QUIET_SAMPLES + front.before + 24)
-        tail = rng.integers(1, front.length - front.before + 16)
-        piece = heights[index, max(anchors[index] - lead, 0) : anchors[index] + tail]
-        if kind < 0.05:
-            piece = piece * rng.choice([0.3, 4, 100, -3])
-        elif kind < 0.07:
-            piece = np.tile(np.r_[np.zeros(QUIET_SAMPLES), own.threshold_counts * rng.uniform(1, 4)], 6)
-        elif kind < 0.08:
-            piece = rng.uniform(-1, 1, 12) * (front.adc.max - front.adc.min)
-        pieces.append(piece)
-    stream = np.concatenate(pieces)
-    stream += own.threshold_counts / 5 * np.sin(np.arange(len(stream)) / 5000)
-    if front.stuck_blocks:  # the baseline also jumps, up and down, by less and by more than the threshold
-        jumps = np.zeros(len(stream))
-        every = max(len(stream) // _JUMPS, 4 * BLOCK_SAMPLES * front.stuck_blocks)
-        jumps[every::every] = own.threshold_counts * np.resize([0.4, -0.4, 1.5, -1.5], len(jumps[every::every]))
-        stream += np.cumsum(jumps)
-    counts = np.clip(np.rint(own.baseline_counts + own.polarity * stream), front.adc.min, front.adc.max)
-    return counts[: len(counts) // 8 * 8].astype(np.int64)
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A source has the stored pulses of one of the data's channels, as records x samples heights."""
+
+    front: FrontEnd
+    threshold_counts: int
+    heights: np.ndarray
+    anchors: np.ndarray
+
+    @classmethod
+    def of(cls, front: FrontEnd, records: np.ndarray, channel: int) -> "Source":
+        trace = front.trace(records)
+        fired = trace.crossings[:, channel].any(axis=-1)
+        anchors = front.anchors(trace.crossings)[fired, channel]
+        return cls(front, front.channels[channel].threshold_counts, trace.heights[fired, channel], anchors)
+
+    def _piece(self, index: int, lead: int, tail: int) -> np.ndarray:
+        """Return a pulse from `lead` samples before its crossing to `tail` after it, with zeros beyond its record."""
+        piece, start = np.zeros(lead + tail), self.anchors[index] - lead
+        own = self.heights[index, max(start, 0) : start + lead + tail]
+        piece[max(-start, 0) :][: len(own)] = own
+        return piece
+
+    def wild(self, pulses: int, rng: np.random.Generator, rhythm: np.random.Generator) -> np.ndarray:
+        """Put pulses at every spacing on a baseline that drifts and jumps. Some clip, and some are as close as can be.
+
+        Streams with the same `rhythm` have their pulses at the same times.
+        """
+        front, threshold = self.front, self.threshold_counts
+        leads = rhythm.integers(1, QUIET_SAMPLES + front.before + 24, pulses)
+        tails = rhythm.integers(1, front.length - front.before + 16, pulses)
+        pieces = [np.zeros(front.baseline_samples)]
+        for index, kind, lead, tail in zip(
+            rng.integers(len(self.anchors), size=pulses), rng.random(pulses), leads, tails, strict=True
+        ):
+            piece = self._piece(index, lead, tail)
+            if kind < 0.05:
+                piece *= rng.choice([0.3, 4, 100, -3])
+            elif kind < 0.07:
+                piece = np.resize(np.r_[np.zeros(QUIET_SAMPLES), threshold * rng.uniform(1, 4)], len(piece))
+            elif kind < 0.08:
+                piece = rng.uniform(-1, 1, len(piece)) * (front.adc.max - front.adc.min)
+            pieces.append(piece)
+        stream = np.concatenate(pieces)
+        stream += threshold / 5 * np.sin(np.arange(len(stream)) / 5000)
+        if front.stuck_blocks:  # the jumps go up and down, by less and by more than the threshold
+            jumps = np.zeros(len(stream))
+            every = max(len(stream) // _JUMPS, 4 * BLOCK_SAMPLES * front.stuck_blocks)
+            jumps[every::every] = threshold * np.resize([0.4, -0.4, 1.5, -1.5], len(jumps[every::every]))
+            stream += np.cumsum(jumps)
+        return stream
+
+    def spaced(self, pulses: int, lead: int, rng: np.random.Generator) -> np.ndarray:
+        """Give whole pulses with quiet between them. The first crosses `lead` samples after the stream can first."""
+        front, after = self.front, self.front.length - self.front.before
+        pieces = [np.zeros(front.baseline_samples)]
+        for number, index in enumerate(rng.integers(len(self.anchors), size=pulses)):
+            pieces.append(self._piece(index, front.before if number else lead, after))
+            pieces.append(np.zeros(2 * front.length + QUIET_SAMPLES + number % 7))
+        return np.concatenate(pieces)
+
+    def poisson(self, samples: int, pulses_per_sample: float, rng: np.random.Generator) -> np.ndarray:
+        """Add up whole pulses that come at random times."""
+        lead, tail = self.front.before, self.front.record_samples
+        stream = np.zeros(samples + lead + tail)
+        for start in rng.integers(self.front.baseline_samples, samples, rng.poisson(samples * pulses_per_sample)):
+            stream[start : start + lead + tail] += self._piece(int(rng.integers(len(self.anchors))), lead, tail)
+        return stream[:samples]
+
+    def spikes(self, count: int, every: int, rng: np.random.Generator) -> np.ndarray:
+        """Give one-sample pulses of random heights, `every` samples apart. Each triggers exactly once."""
+        body = np.zeros((count, every))
+        body[:, 1] = self.threshold_counts * rng.uniform(1.5, 4, count)
+        lead, tail = self.front.baseline_samples + QUIET_SAMPLES, self.front.length + BLOCK_SAMPLES
+        return np.pad(body.ravel(), (lead, tail))
 
 
-def _streams(core: Core, channel: int, records: np.ndarray, wanted_hits: int) -> Iterator[np.ndarray]:
-    """Yield each as the words of bench.cpp. They take turns in having back-pressure and in being cut by the reset."""
-    rng, total, count = np.random.default_rng(0), 0, 0
-    while total < 1.25 * wanted_hits + 200 or count < 4:  # some are lost on purpose
-        samples = _stream(core, channel, records, min(_PULSES_PER_STREAM, wanted_hits // 2 + 100), rng)
-        anchors, hits = core.stream_hits(samples, channel)
-        if not len(anchors):
-            raise InputError(f"the stored records of channel {channel} give no hits.", "Choose another rtl.channel.")
-        last_samples = anchors - core.front_end.before + core.front_end.length - 1
-        header = [len(samples), len(anchors), count % 2, count % 4 >= 2]
-        yield np.concatenate([header, samples, np.column_stack([*hits, last_samples]).ravel()])
-        total, count = total + len(anchors), count + 1
+def digitized(front: FrontEnd, channels: list[Channel], streams: list[np.ndarray]) -> np.ndarray:
+    """Return channels x samples ADC counts in whole blocks, for channels with these constants."""
+    counts = np.zeros((len(channels), -(-max(map(len, streams)) // BLOCK_SAMPLES) * BLOCK_SAMPLES), np.int32)
+    for row, own, heights in zip(counts, channels, streams, strict=True):
+        padded = np.pad(heights, (0, len(row) - len(heights)))
+        row[:] = np.clip(np.rint(own.baseline_counts + own.polarity * padded), front.adc.min, front.adc.max)
+    return counts
 
 
-def write_streams(path: Path, core: Core, channel: int, records: np.ndarray, wanted_hits: int) -> None:
-    with path.open("wb") as file:
-        for words in _streams(core, channel, records, wanted_hits):
-            words.astype(np.int64).tofile(file)
+def varied(layout: Layout, own: Channel, turned: bool, rng: np.random.Generator) -> Channel:
+    """Return a channel whose every constant differs, and whose pulses have the other sign if it is `turned`."""
+    adc = layout.core.front_end.adc
+
+    def scaled(value: int, least: float, most: float) -> int:
+        return value and max(round(value * rng.uniform(least, most)), 1)
+
+    polarity = -own.polarity if turned else own.polarity
+    baseline = adc.min + adc.max - own.baseline_counts if turned else own.baseline_counts
+    baseline = int(np.clip(baseline + own.threshold_counts * rng.uniform(-0.2, 0.2), adc.min, adc.max))
+    ceiling = adc.max if polarity > 0 else adc.min
+    other = replace(
+        own,
+        polarity=polarity,
+        baseline_counts=baseline,
+        threshold_counts=scaled(own.threshold_counts, 0.6, 0.95),
+        clip_counts=round(baseline + (ceiling - baseline) * rng.uniform(0.3, 0.9)),
+        tracking_step=scaled(own.tracking_step, 0.3, 0.9),
+        start_limit_counts=scaled(own.start_limit_counts, 0.5, 2),
+        rise_limit_counts=scaled(own.rise_limit_counts, 0.5, 2),
+    )
+    return layout.within_range(other)
+
+
+def packed_words(samples: np.ndarray, lanes: int, bits: int) -> np.ndarray:
+    """Map channels x samples counts to words x bytes, as the port `samples` takes them, the lowest byte first."""
+    words = samples.reshape(len(samples), -1, lanes).transpose(1, 0, 2).astype("<i4", order="C")
+    all_bits = np.unpackbits(words[..., None].view(np.uint8), axis=-1, count=bits, bitorder="little")
+    return np.packbits(all_bits.reshape(len(words), -1), axis=-1, bitorder="little")

@@ -1,154 +1,241 @@
-// Verilator test bench: plays streams into timing_core and compares every hit with the integer model's.
-// Usage: bench STREAMS [WAVES.vcd]. It prints "RESULT ..." and returns 0 only if all is as expected.
+// The clocked half of fpga-timing's own test bench, for Verilator. It takes orders, drives the ports and checks the
+// AXI rules in every cycle; fpga-timing compares the hits. testbench.v is the bench that runs on its own.
 //
-// STREAMS is int64 words: for each stream a Header, its samples, and three
-// words for each hit (ticks, flags, the number of its window's last sample). A reset parts the streams.
-#include <cstdarg>
+// Usage: bench [ORDERS WAVES.vcd]. Each order is a line, and is answered by "DONE cycle ..." or "FAIL: ...".
 #include <cstdio>
+#include <cstdlib>
+#include <cstring>
 #include <fstream>
+#include <iostream>
 #include <random>
+#include <string>
 #include <vector>
 
-#include "Vtiming_core.h"
+#include "Vbench.h"
 #include "verilated.h"
 #if VM_TRACE
 #include "verilated_vcd_c.h"
 #endif
 
-constexpr int LANES = {{ lanes }}, ADC_BITS = {{ front.adc.bits }}, QUEUE_WORDS = {{ 2 ** queue_address_bits }};
-constexpr int LOST_BEFORE = 16, PIPELINE_CYCLES = {{ cycles + 16 }};
+constexpr int SAMPLE_BYTES = {{ (layout.channels * lanes * front.adc.bits + 7) // 8 }}, BUS_PATIENCE = 200, MOST_HITS_INSIDE = 20000;
+enum Ready { NEVER, ALWAYS, AT_RANDOM, AFTER_VALID };
+extern "C" {
+int ip_stalls = 0; // the stand-in for an IP stalls at random while the consumer does
+}
 
-struct Header {
-    int64_t samples, hits, stalls, cut_short;
+#pragma pack(push, 1)
+struct Word {
+    uint32_t pause, ready, sync;
+    uint8_t samples[SAMPLE_BYTES];
 };
-struct Hit {
-    int64_t ticks, flags, last_sample;
-};
+#pragma pack(pop)
 
-template <class Port> void set_bit(Port &port, int bit, bool on) { port = (port & ~(Port(1) << bit)) | Port(on) << bit; }
-template <std::size_t N> void set_bit(VlWide<N> &port, int bit, bool on) { set_bit(port[bit / 32], bit % 32, on); }
-
-struct Bench {
-    VerilatedContext context;
-    Vtiming_core *core;
-    std::mt19937 random{1};
-    int64_t cycle = 0, matched = 0, lost = 0, mismatches = 0, latency = 0, stream = 0;
+static VerilatedContext context;
+static Vbench *top;
+static std::mt19937 dice{1};
+static std::vector<Word> words;
+static std::vector<uint64_t> hits;
+static size_t next_word = 0;
+static uint64_t cycle = 0;
+static uint32_t paused = 0, ready = ALWAYS;
+static bool stalled = false;
+static VlWide<4> shown;
 #if VM_TRACE
-    VerilatedVcdC waves;
+static VerilatedVcdC waves;
 #endif
 
-    void half_clock(bool level) {
-        core->clk = level;
-        core->eval();
+[[noreturn]] static void finish(int status) {
 #if VM_TRACE
-        waves.dump(uint64_t(2 * cycle + level));
+    waves.close();
 #endif
-    }
+    std::fflush(stdout);
+    std::_Exit(status);
+}
 
-    void clock() {
-        half_clock(0);
-        half_clock(1);
-        cycle++;
-    }
+static void require(bool holds, const char *otherwise) {
+    if (holds)
+        return;
+    std::printf("FAIL: cycle %llu: %s\n", (unsigned long long)cycle, otherwise);
+    finish(1);
+}
 
-    bool fail(const char *format, ...) {
-        std::printf("FAIL: stream %ld, cycle %ld: ", long(stream), long(cycle));
-        va_list values;
-        va_start(values, format);
-        std::vprintf(format, values);
-        va_end(values);
-        std::printf("\n");
-        mismatches++;
-        return false;
-    }
+static void half_clock(bool level) {
+    top->clk = level;
+    top->eval();
+#if VM_TRACE
+    waves.dump(uint64_t(2 * cycle + level));
+#endif
+}
 
-    bool play(const Header &header, const std::vector<int64_t> &samples, const std::vector<Hit> &hits) {
-        core->reset = core->samples_valid = 1;  // one clock of reset must do, with samples still coming
-        core->hit_tready = 0;
-        clock();
-        core->reset = 0;
-        const int64_t words = header.samples / LANES;
-        std::vector<int64_t> sent_at;
-        int64_t next = 0, skipped = 0, idle = 0, stall = 0, waiting_ticks = 0;
-        bool waiting = false;
-        while (int64_t(sent_at.size()) < words || (!header.cut_short && idle < PIPELINE_CYCLES + QUEUE_WORDS)) {
-            const int64_t word = sent_at.size();
-            idle += word == words;
-            core->samples_valid = word < words && !(header.stalls && random() % 8 == 0);
-            for (int bit = 0; bit < LANES * ADC_BITS; bit++)
-                set_bit(core->samples, bit, (core->samples_valid ? samples[word * LANES + bit / ADC_BITS] >> bit % ADC_BITS : random()) & 1);
-            if (core->samples_valid)
-                sent_at.push_back(cycle);
-            // Short stalls all the time, and now and then one that is long enough to fill the queue.
-            if (header.stalls && random() % (3000 * {{ front.length }} / LANES) == 0)
-                stall = random() % (400 * {{ front.length }} / LANES);
-            core->hit_tready = !header.stalls || word == words || (stall-- <= 0 && random() % 2);
-            half_clock(0);
-
-            const int64_t ticks = core->hit_tdata, flags = core->hit_tuser & ~LOST_BEFORE;
-            if (waiting && (!core->hit_tvalid || ticks != waiting_ticks))
-                return fail("hit %ld was withdrawn before it was taken", long(next));
-            waiting = core->hit_tvalid && !core->hit_tready;
-            waiting_ticks = ticks;
-            if (core->hit_tvalid && core->hit_tready) {
-                if (core->hit_tuser & LOST_BEFORE) {
-                    do
-                        next++, skipped++;
-                    while (next < header.hits - 1 && skipped < core->lost_hits && hits[next].ticks != ticks);
-                }
-                if (next >= header.hits)
-                    return fail("hit %ld, at %ld ticks, is not in the model", long(next), long(ticks));
-                const Hit &want = hits[next];
-                if (ticks != want.ticks || flags != want.flags)
-                    return fail("hit %ld, whose window ends at sample %ld, has %ld ticks and flags %ld, but the model has %ld and %ld",
-                                long(next), long(want.last_sample), long(ticks), long(flags), long(want.ticks), long(want.flags));
-                if (want.last_sample / LANES >= int64_t(sent_at.size()))
-                    return fail("hit %ld came before its window's end", long(next));
-                if (!header.stalls)
-                    latency = std::max(latency, cycle - sent_at[want.last_sample / LANES]);
-                next++, matched++;
-            }
-            half_clock(1);
-            cycle++;
+// Sets the inputs of a cycle, and checks the hits' stream. Samples that are not valid are those of any other word.
+static void begin_cycle() {
+    top->samples_valid = 0;
+    const Word *word = words.empty() ? nullptr : &words[dice() % words.size()];
+    if (next_word < words.size()) {
+        ready = words[next_word].ready;
+{% if wishes.is_system %}
+        top->sync = words[next_word].sync;
+{% endif %}
+        if (paused++ == words[next_word].pause) {
+            word = &words[next_word++];
+            top->samples_valid = 1;
+            paused = 0;
         }
-        const int64_t counted = core->lost_hits, missing = header.hits - next + skipped;
-        // A reset may discard a full queue and pipeline; otherwise every missing hit must have been counted.
-        const int64_t discarded = header.cut_short ? QUEUE_WORDS + PIPELINE_CYCLES : 0;
-        if (missing < counted || missing > counted + discarded || skipped > counted || (counted && !header.stalls))
-            return fail("%ld hits are missing, from hit %ld on or before, and lost_hits is %ld", long(missing), long(next), long(counted));
-        lost += counted;
-        return true;
+    }
+    if (word)
+        std::memcpy(&top->samples, word->samples, SAMPLE_BYTES);
+    top->hit_tready = ready == ALWAYS || (ready == AT_RANDOM && dice() % 2) || (ready == AFTER_VALID && stalled);
+    ip_stalls = ready != ALWAYS;
+    half_clock(0);
+
+    require(!stalled || top->hit_tvalid, "a hit was withdrawn before it was taken");
+    require(!stalled || !std::memcmp(&shown, &top->hit_tdata, sizeof shown), "a hit changed while it waited");
+    stalled = top->hit_tvalid && !top->hit_tready;
+    shown = top->hit_tdata;
+    if (top->hit_tvalid && top->hit_tready)
+        hits.insert(hits.end(), {cycle, uint64_t(shown[1]) << 32 | shown[0], uint64_t(shown[3]) << 32 | shown[2]});
+}
+
+static void end_cycle() {
+    half_clock(1);
+    cycle++;
+    require(!context.gotFinish(), "the Verilog ended the simulation");
+}
+
+static void idle_cycle() {
+    begin_cycle();
+{% if wishes.is_system %}
+    require(!top->s_axil_bvalid && !top->s_axil_rvalid, "the registers answered with no request");
+{% endif %}
+    end_cycle();
+}
+
+// One clock of reset must do, with samples still coming.
+static void reset() {
+    top->reset = top->samples_valid = 1;
+    top->hit_tready = 0;
+    half_clock(0);
+    end_cycle();
+    top->reset = stalled = paused = 0;
+    next_word = words.size();
+}
+
+static void feed(const std::string &name) {
+    std::ifstream file(name, std::ios::binary | std::ios::ate);
+    require(file && next_word == words.size(), "the words cannot be fed");
+    words.resize(file.tellg() / sizeof(Word));
+    file.seekg(0).read(reinterpret_cast<char *>(words.data()), words.size() * sizeof(Word));
+    next_word = 0;
+}
+
+static void drain(uint32_t how, uint64_t quiet_cycles) {
+    ready = how;
+    const size_t most = hits.size() + 3 * MOST_HITS_INSIDE;
+    for (uint64_t quiet = 0; quiet < quiet_cycles; quiet = top->hit_tvalid ? 0 : quiet + 1) {
+        idle_cycle();
+        require(hits.size() < most, "hits keep coming, with no samples");
+    }
+}
+{% if wishes.is_system %}
+
+// One of the master's three requests comes after a random wait, and stays until it is taken.
+struct Request {
+    bool due;
+    uint32_t wait = dice() % 4;
+    bool valid() { return due && (wait == 0 || --wait == 0); }
+};
+
+// One of the slave's two answers is taken at once, or only some clocks after it was offered.
+struct Answer {
+    bool due;
+    uint32_t wait = dice() % 4, response = 0, data = 0;
+    bool offered = false;
+    bool ready() { return wait == 0 || (offered && --wait == 0); }
+    void watch(bool asked, bool valid, bool taken, uint32_t new_response, uint32_t new_data) {
+        require(!valid || (due && asked), "the registers answered with no request");
+        require(!offered || (valid && new_response == response && new_data == data), "an answer changed while it waited");
+        if (valid)
+            response = new_response, data = new_data;
+        offered = valid && !taken;
+        due = due && !(valid && taken);
     }
 };
 
-template <class T> std::vector<T> read(std::ifstream &file, int64_t count) {
-    std::vector<T> values(count);
-    file.read(reinterpret_cast<char *>(values.data()), count * sizeof(T));
-    return values;
+static std::string access(long write_at, uint32_t value, uint32_t strobes, long read_at) {
+    Request aw{write_at >= 0}, w{write_at >= 0}, ar{read_at >= 0};
+    Answer b{write_at >= 0}, r{read_at >= 0};
+    for (int waited = 0; b.due || r.due; waited++) {
+        require(waited < BUS_PATIENCE, "the registers gave no answer");
+        top->s_axil_awvalid = aw.valid();
+        top->s_axil_wvalid = w.valid();
+        top->s_axil_arvalid = ar.valid();
+        top->s_axil_awaddr = top->s_axil_awvalid ? write_at : dice();
+        top->s_axil_wdata = top->s_axil_wvalid ? value : dice();
+        top->s_axil_wstrb = top->s_axil_wvalid ? strobes : dice() % 16;
+        top->s_axil_araddr = top->s_axil_arvalid ? read_at : dice();
+        top->s_axil_bready = b.ready();
+        top->s_axil_rready = r.ready();
+        begin_cycle();
+        b.watch(!aw.due && !w.due, top->s_axil_bvalid, top->s_axil_bready, top->s_axil_bresp, 0);
+        r.watch(!ar.due, top->s_axil_rvalid, top->s_axil_rready, top->s_axil_rresp, top->s_axil_rdata);
+        aw.due &= !(top->s_axil_awvalid && top->s_axil_awready);
+        w.due &= !(top->s_axil_wvalid && top->s_axil_wready);
+        ar.due &= !(top->s_axil_arvalid && top->s_axil_arready);
+        end_cycle();
+    }
+    return std::to_string(b.response) + " " + std::to_string(r.response) + " " + std::to_string(r.data);
+}
+{% endif %}
+
+static std::string obey(const std::string &order, std::istream &orders) {
+    std::string name;
+    long a, b, c, d;
+    if (order == "reset")
+        reset();
+    else if (order == "feed" && orders >> name)
+        feed(name);
+    else if (order == "run")
+        while (next_word < words.size())
+            idle_cycle();
+    else if (order == "drain" && orders >> a >> b)
+        drain(a, b);
+    else if (order == "take" && orders >> name) {
+        require(bool(std::ofstream(name, std::ios::binary).write(reinterpret_cast<char *>(hits.data()), 8 * hits.size()).flush()),
+                "the hits cannot be written");
+        hits.clear();
+{% if wishes.is_system %}
+    } else if (order == "access" && orders >> a >> b >> c >> d)
+        return access(a, b, c, d);
+{% else %}
+    } else if (order == "choose" && orders >> a)
+        top->varied = a;
+    else if (order == "lost")
+        return std::to_string(top->lost_hits);
+{% endif %}
+    else
+        require(false, "the order is not known");
+    return "";
 }
 
 int main(int argc, char **argv) {
-    Bench bench;
-    bench.context.randReset(2);  // registers start at random, as nothing may rely on them before the reset
-    bench.context.randSeed(1);
-    bench.context.traceEverOn(VM_TRACE);
-    bench.core = new Vtiming_core(&bench.context);
+    context.randReset(2); // registers start at random, as nothing may rely on them before the reset
+    context.randSeed(1);
+    context.traceEverOn(VM_TRACE);
+    top = new Vbench(&context);
+{% if wishes.is_system %}
+    top->sync = top->s_axil_awvalid = top->s_axil_wvalid = top->s_axil_arvalid = 0;
+{% endif %}
+    std::ifstream file;
 #if VM_TRACE
-    bench.core->trace(&bench.waves, 2);
-    bench.waves.open(argv[2]);
+    file.open(argv[1]);
+    top->trace(&waves, 3);
+    waves.open(argv[2]);
 #endif
-    std::ifstream file(argv[1], std::ios::binary);
-    bool good = true;
-    for (; good && file.peek() != EOF; bench.stream++) {
-        const Header header = read<Header>(file, 1)[0];
-        const auto samples = read<int64_t>(file, header.samples);
-        const auto hits = read<Hit>(file, header.hits);
-        good = file && bench.play(header, samples, hits);
+    std::istream &orders = file.is_open() ? file : std::cin;
+    for (std::string order; orders >> order;) {
+        const std::string answer = obey(order, orders);
+        std::printf("\nDONE %llu %s\n", (unsigned long long)cycle, answer.c_str());
+        std::fflush(stdout);
     }
-#if VM_TRACE
-    bench.waves.close();
-#endif
-    std::printf("RESULT waveforms=%ld mismatches=%ld latency_cycles=%ld lost_and_counted=%ld cycles=%ld streams=%ld\n",
-                long(bench.matched), long(bench.mismatches), long(bench.latency), long(bench.lost), long(bench.cycle), long(bench.stream));
-    return !good || !bench.matched;
+    finish(0);
 }

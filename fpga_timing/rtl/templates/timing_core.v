@@ -1,119 +1,95 @@
 // A self-triggering timing core for one channel: ADC samples in, hits out on AXI4-Stream.
-// It equals `Core.stream` of the frozen network bit for bit. The defaults below are channel {{ channel }}'s.
+// It equals `Core.stream` of the frozen network bit for bit. The defaults below are channel {{ wishes.channel }}'s.
+// DATASHEET.md describes the ports.
 //
 // A hit's time is in ticks of {{ core.tick_ps }} ps (1/{{ 2 ** core.output.fraction_bits }} sample) from the first sample after reset.
 // Its flags are 2 clipped, 4 pile-up, 8 out of range, and 16 if hits were lost just before it.
 //
 // channel  POLARITY  BASELINE  THRESHOLD  CLIP  TRACKING_STEP{{ "  START_LIMIT  RISE_LIMIT" if front.rise_test }}
-{% for c in front.channels %}
+{% for c in layout.trained_channels %}
 // {{ "%7d %9d %9d %10d %5d %14d" % (loop.index0, c.polarity, c.baseline_counts, c.threshold_counts, c.clip_counts, c.tracking_step) }}{{ " %12d %11d" % (c.start_limit_counts, c.rise_limit_counts) if front.rise_test }}
 {% endfor %}
 `timescale 1 ns / 1 ps
-{% set own = front.channels[channel] %}
+{% set own = layout.trained_channels[wishes.channel] %}
 
 module timing_core #(
     parameter integer POLARITY = {{ own.polarity }},
     parameter integer BASELINE = {{ own.baseline_counts }},
     parameter integer THRESHOLD = {{ own.threshold_counts }},
     parameter integer CLIP = {{ own.clip_counts }},
-    parameter integer TRACKING_STEP = {{ own.tracking_step }}{{ "," if front.rise_test }}
-{% if front.rise_test %}
+    parameter integer TRACKING_STEP = {{ own.tracking_step }},
     parameter integer START_LIMIT = {{ own.start_limit_counts }},
-    parameter integer RISE_LIMIT = {{ own.rise_limit_counts }}
-{% endif %}
+    parameter integer RISE_LIMIT = {{ own.rise_limit_counts }},
+    parameter [31:0] CARRY_IN = 0  // for test benches: if not 0, the counters start this far below half their range
 ) (
-    input  wire        clk,
-    input  wire        reset,         // synchronous; it discards the hits under way
-    input  wire [{{ lanes * front.adc.bits - 1 }}:0] samples,       // {{ lanes }} x {{ front.adc.bits }} bits, {{ "two's complement" if front.adc.signed else "unsigned" }}, the earliest lowest
-    input  wire        samples_valid, // an ADC cannot wait, so there is no ready
-    output wire [63:0] hit_tdata,
-    output wire [4:0]  hit_tuser,
-    output wire        hit_tvalid,
-    input  wire        hit_tready,
-    output wire [31:0] lost_hits      // since reset, because the queue was full
+{% for port in ports %}
+    {{ port.declaration }}{{ "," if not loop.last }}
+{% endfor %}
 );
-    localparam LANES = {{ lanes }}, LENGTH = {{ front.length }};
-    localparam HEIGHT_BITS = {{ height_bits }}, INPUT_BITS = {{ front.input.bits }}, OUTPUT_BITS = {{ core.output.bits }};
-    localparam FRACTION_BITS = {{ core.output.fraction_bits }}, COUNT_BITS = 64 - FRACTION_BITS;
-    localparam NETWORK_CYCLES = {{ cycles }};{{ "  // with the normalizer's" if front.normalizer }}
-    localparam signed [31:0] CALIBRATED_MIN = {{ core.calibrated_ticks[0] }}, CALIBRATED_MAX = {{ core.calibrated_ticks[1] }};
+    localparam integer LANES = {{ lanes }}, LANE_BITS = {{ layout.lane_bits }}, BITS = {{ bits }}, AFTER = {{ layout.after }};
+    localparam integer FRACTION_BITS = {{ core.output.fraction_bits }}, COUNT_BITS = 64 - FRACTION_BITS;
+    localparam integer INPUTS_CYCLES = {{ layout.inputs_cycles }}, NETWORK_CYCLES = {{ network.cycles }};
+    localparam [63:0] FIRST_SAMPLE = CARRY_IN == 0 ? 0 : (64'd1 << (COUNT_BITS - 1)) - {32'b0, CARRY_IN};
+    localparam [63:0] FIRST_ANCHOR = FIRST_SAMPLE - {32'b0, AFTER};
 
-    wire [LANES*HEIGHT_BITS-1:0] heights;
-    wire [LANES-1:0] clipped;
-    wire heights_valid, recovering;
-    timing_baseline #(
-        .LANES(LANES), .ADC_BITS({{ front.adc.bits }}), .ADC_SIGNED({{ front.adc.signed | int }}), .HEIGHT_BITS(HEIGHT_BITS), .POLARITY(POLARITY),
-        .BASELINE(BASELINE), .CLIP(CLIP), .WARM_UP({{ front.baseline_samples }}), .BLOCK({{ tracking.BLOCK_SAMPLES }}),
-        .TRACKING_BITS({{ tracking.TRACKING_BITS }}), .TRACKING_STEP(TRACKING_STEP), .STUCK_BLOCKS({{ front.stuck_blocks }}),
-        .LIMIT({{ "START_LIMIT" if front.rise_test else 0 }}), .CALM_WEIGHT({{ tracking.CALM_WEIGHT }}), .CALM_BLOCKS({{ tracking.CALM_BLOCKS }})
-    ) baseline (
-        .clk(clk), .reset(reset), .samples(samples), .samples_valid(samples_valid),
-        .heights(heights), .clipped(clipped), .recovering(recovering), .heights_valid(heights_valid)
+    wire [{{ layout.word_bits - 1 }}:0] word;
+    wire [LANES-1:0] ends, unused_dead;
+    wire word_valid;
+    timing_front_end #(.DELAY(AFTER)) front_end (
+        .clk(clk), .reset(reset), .enable(1'b1), .negative(POLARITY < 0), .baseline(BASELINE[BITS-1:0]),
+        .threshold(THRESHOLD[BITS-2:0]), .clip(CLIP[BITS-1:0]), .tracking_step(TRACKING_STEP[BITS-1:0]),
+        .start_limit(START_LIMIT[BITS-2:0]), .samples(samples), .samples_valid(samples_valid),
+        .word(word), .triggers(ends), .dead(unused_dead), .word_valid(word_valid)
     );
 
-{% if front.rise_test %}
-    wire [LANES-1:0] astray, rising;
-    timing_pile_up #(
-        .LANES(LANES), .HEIGHT_BITS(HEIGHT_BITS), .LAG({{ front.rise_test.lag }}), .SHARE_BITS({{ front.rise_test.share_bits }}),
-        .START_LIMIT(START_LIMIT), .RISE_LIMIT(RISE_LIMIT)
-    ) pile_up (
-        .clk(clk), .reset(reset), .heights(heights), .heights_valid(heights_valid), .astray(astray), .rising(rising)
-    );
-    wire [LANES-1:0] spoilt = rising | {LANES{recovering}};
-{% else %}
-    wire [LANES-1:0] astray = 0, spoilt = 0;  // this network knows pile-up only by a second crossing
-{% endif %}
-
-    localparam SUMS = {{ 1 if front.normalizer else 0 }}, VALUE_BITS = {{ front.normalizer.mean_bits if front.normalizer else "INPUT_BITS" }};
-    wire [(LENGTH+SUMS)*VALUE_BITS-1:0] window;
-    wire [COUNT_BITS-1:0] crossing;
-    wire [2:0] flags;
-    wire found;
-    timing_trigger #(
-        .LANES(LANES), .HEIGHT_BITS(HEIGHT_BITS), .VALUE_BITS(VALUE_BITS), .COUNT_BITS(COUNT_BITS),
-        .THRESHOLD(THRESHOLD), .QUIET({{ rules.QUIET_SAMPLES }}), .LENGTH(LENGTH), .BEFORE({{ front.before }}),
-        .SETTLE({{ front.rise_test.settle if front.rise_test else 0 }}), .SUMS(SUMS), .PEDESTAL({{ front.pedestal_counts }}), .DROPPED_BITS({{ front.dropped_bits }})
-    ) trigger (
-        .clk(clk), .reset(reset), .heights(heights), .clipped(clipped), .astray(astray), .spoilt(spoilt),
-        .heights_valid(heights_valid), .window(window), .crossing(crossing), .flags(flags), .found(found)
+    wire [{{ layout.inputs_bits - 1 }}:0] inputs;
+    wire [2:0] window_flags;
+    wire [LANE_BITS-1:0] lane;
+    wire inputs_valid;
+    timing_inputs prepare (
+        .clk(clk), .reset(reset), .start_limit(START_LIMIT[BITS-2:0]), .rise_limit(RISE_LIMIT[BITS:0]),
+        .word(word), .ends(ends), .word_valid(word_valid),
+        .inputs(inputs), .flags(window_flags), .lane(lane), .inputs_valid(inputs_valid)
     );
 
-    wire [{{ front.input_count }}*INPUT_BITS-1:0] inputs;
-{% if front.normalizer %}
-    timing_normalizer normalizer (.clk(clk), .sums(window), .inputs(inputs));
-{% else %}
-    assign inputs = window;
-{% endif %}
-
-    // The network takes a new window in every clock. It has no port for inputs whose weights are all zero.
-    wire {{ "signed " if network.output.signed }}[{{ network.output.bits - 1 }}:0] network_output;
-    timing_network network (
-        .clk(clk),
-        .model_inp({ {{- network.input_slices | join(", ") | wordwrap(100, wrapstring="\n                    ") -}} }),
-        .model_out(network_output)
+    wire [{{ core.output.bits - 1 }}:0] fine;
+    wire fine_valid, unused_ready;
+    timing_engine engine (
+        .clk(clk), .reset(reset), .ready(unused_ready), .claim(1'b0),
+        .inputs(inputs), .inputs_valid(inputs_valid), .fine(fine), .fine_valid(fine_valid)
     );
-    wire signed [OUTPUT_BITS-1:0] fine = network_output <<< {{ core.output.fraction_bits - network.output.fraction_bits }};
 
-    // What is known of the hit travels beside the network.
-    reg [NETWORK_CYCLES-1:0] under_way;
-    reg [NETWORK_CYCLES*(COUNT_BITS+3)-1:0] notes;
+    // Words are counted as they would leave the network, so that no time has to travel beside it.
+    wire [2:0] late_flags;
+    wire [LANE_BITS-1:0] late_lane;
+    wire passed;
+    timing_delay #(.BITS(3), .STEPS(NETWORK_CYCLES)) flags_beside (
+        .clk(clk), .reset(1'b0), .step(1'b1), .in(window_flags), .out(late_flags)
+    );
+    timing_delay #(.BITS(LANE_BITS), .STEPS(NETWORK_CYCLES - 1)) lane_beside (
+        .clk(clk), .reset(1'b0), .step(1'b1), .in(lane), .out(late_lane)
+    );
+    timing_delay #(.STEPS(INPUTS_CYCLES + NETWORK_CYCLES - 1)) words_beside (
+        .clk(clk), .reset(reset), .step(1'b1), .in(word_valid), .out(passed)
+    );
+    reg [COUNT_BITS-1:0] count;  // the anchor of a window that would end in this word's first lane
+    reg [COUNT_BITS-1:0] anchor;
     always @(posedge clk) begin
-        under_way <= reset ? 0 : {under_way, found};
-        notes <= {notes, flags, crossing};
-    end
-    wire [COUNT_BITS+2:0] note = notes[NETWORK_CYCLES*(COUNT_BITS+3)-1 -: COUNT_BITS+3];
-
-    reg [63:0] ticks;
-    reg [3:0] hit_flags;
-    reg hit;
-    always @(posedge clk) begin
-        ticks <= $signed({note[COUNT_BITS-1:0], {FRACTION_BITS{1'b0}}}) + fine;
-        hit_flags <= {note[COUNT_BITS+2] || fine < CALIBRATED_MIN || fine > CALIBRATED_MAX, note[COUNT_BITS +: 2], 1'b0};
-        hit <= under_way[NETWORK_CYCLES-1] && !reset;
+        if (passed) count <= count + {{ "{{" }}COUNT_BITS-4{1'b0}}, LANES[3:0]};
+        if (reset) count <= FIRST_ANCHOR[COUNT_BITS-1:0];
+        anchor <= count + {{ "{{" }}COUNT_BITS-LANE_BITS{1'b0}}, late_lane};
     end
 
-    timing_queue #(.BITS(68), .ADDRESS_BITS({{ queue_address_bits }})) queue (
-        .clk(clk), .reset(reset), .in({hit_flags, ticks}), .in_valid(hit),
+    wire [63:0] ticks;
+    wire [3:0] flags;
+    wire hit;
+    timing_stamp stamp (
+        .clk(clk), .reset(reset), .anchor_ticks({anchor, {FRACTION_BITS{1'b0}}}), .window_flags(late_flags),
+        .fine(fine), .fine_valid(fine_valid), .ticks(ticks), .flags(flags), .valid(hit)
+    );
+
+    timing_queue #(.BITS(68), .ADDRESS_BITS({{ layout.queue_hits.bit_length() - 1 }}), .LOST_FROM(CARRY_IN == 0 ? 0 : 32'h80000000 - CARRY_IN)) queue (
+        .clk(clk), .reset(reset), .in({flags, ticks}), .in_valid(hit),
         .out({hit_tuser, hit_tdata}), .out_valid(hit_tvalid), .out_ready(hit_tready), .lost(lost_hits)
     );
 endmodule

@@ -1,96 +1,96 @@
 // Turns a window into the network's inputs: each bin's mean over the greatest mean, and then that peak's size.
-// It takes a window in every clock, and gives its inputs {{ normalizer_cycles }} clocks later.
+// It takes a window in every clock, and gives its inputs {{ layout.normalizer_cycles }} clocks later.
 `timescale 1 ns / 1 ps
 {% set n = front.normalizer %}
+{% set table_bits = dividing.RECIPROCALS | length * dividing.RECIPROCAL_BITS %}
+{% set wide = layout.uncentred_bits %}
 
 module timing_normalizer (
     input  wire clk,
     input  wire [{{ (front.length + 1) * n.mean_bits - 1 }}:0] sums,  // running sums of the heights, from just before the window to its end
-    output reg  [{{ front.input_count * front.input.bits - 1 }}:0] inputs
+    output reg  [{{ layout.inputs_bits - 1 }}:0] inputs
 );
-    localparam BINS = {{ n.bins | length }}, BITS = {{ n.mean_bits }}, INPUT_BITS = {{ front.input.bits }}, FRACTION_BITS = {{ front.input.fraction_bits }};
-    localparam MANTISSA_BITS = {{ dividing.MANTISSA_BITS }}, LEAST_EXPONENT = {{ n.least_exponent }}, GREATEST_EXPONENT = {{ n.greatest_exponent }};
-    localparam GAIN_BITS = {{ n.gain_bits }}, DROPPED_BITS = {{ n.dropped_bits(front.input) }}, LEVELS = {{ peak_levels }};
-    localparam EXPONENT_BITS = $clog2(GREATEST_EXPONENT + 1), SHAPE_BITS = BITS + GAIN_BITS - DROPPED_BITS;
-    localparam [{{ dividing.RECIPROCALS | length * dividing.RECIPROCAL_BITS - 1 }}:0] RECIPROCALS = {{ dividing.RECIPROCALS | length * dividing.RECIPROCAL_BITS }}'h{% for value in dividing.RECIPROCALS | reverse %}{{ "%02x" % value }}{% endfor %};
+    localparam integer BINS = {{ n.bins | length }}, BITS = {{ n.mean_bits }}, INPUT_BITS = {{ front.input.bits }}, FRACTION_BITS = {{ front.input.fraction_bits }};
+    localparam integer MANTISSA_BITS = {{ dividing.MANTISSA_BITS }}, LEAST_EXPONENT = {{ n.least_exponent }}, GREATEST_EXPONENT = {{ n.greatest_exponent }};
+    localparam integer RECIPROCAL_BITS = {{ dividing.RECIPROCAL_BITS }}, GAIN_BITS = {{ n.gain_bits }}, DROPPED_BITS = {{ n.dropped_bits(front.input) }}, LEVELS = {{ layout.peak_levels }};
+    localparam integer EXPONENT_BITS = $clog2(GREATEST_EXPONENT + 1), PRODUCT_BITS = BITS + GAIN_BITS + 1, WIDE = {{ wide }};
+    localparam [{{ table_bits - 1 }}:0] RECIPROCALS = {{ packed(dividing.RECIPROCALS, dividing.RECIPROCAL_BITS) }};
+    localparam [(BINS+1)*WIDE-1:0] CENTRES = { {{- literals(n.centres, wide) | wordwrap(90, wrapstring="\n        ") -}} };
 
-    // The running sums wrap round, but their differences are right.
     reg [BINS*BITS-1:0] means;
     always @(posedge clk) begin
 {% for weight in n.weights %}
         means[{{ loop.index0 }}*BITS +: BITS] <= (sums[{{ n.edges[loop.index] }}*BITS +: BITS] - sums[{{ n.edges[loop.index0] }}*BITS +: BITS]) << {{ weight.bit_length() - 1 }};
 {% endfor %}
     end
+    wire unused_within_bins = &sums;
 
     // Each clock halves the rivals for the peak. Bits below the least peak's mantissa cannot matter, and are left out.
-    localparam LOW = LEAST_EXPONENT > MANTISSA_BITS ? LEAST_EXPONENT - MANTISSA_BITS : 0, PEAK_BITS = BITS - LOW;
+    localparam integer LOW = LEAST_EXPONENT > MANTISSA_BITS ? LEAST_EXPONENT - MANTISSA_BITS : 0, PEAK_BITS = BITS - LOW;
     genvar level, i;
     generate
         for (level = 0; level <= LEVELS; level = level + 1) begin : round
             for (i = 0; i << level < BINS; i = i + 1) begin : rival
                 reg signed [PEAK_BITS-1:0] value;
-                if (level == 0)
+                if (level == 0) begin : bin
                     always @* value = means[i*BITS+LOW +: PEAK_BITS];
-                else if ((2*i + 1) << (level - 1) >= BINS)
+                end else if ((2*i + 1) << (level - 1) >= BINS) begin : alone
                     always @(posedge clk) value <= round[level-1].rival[2*i].value;
-                else
-                    always @(posedge clk)
-                        value <= round[level-1].rival[2*i].value > round[level-1].rival[2*i+1].value ?
-                                 round[level-1].rival[2*i].value : round[level-1].rival[2*i+1].value;
+                end else begin : pair
+                    wire signed [PEAK_BITS-1:0] one = round[level-1].rival[2*i].value, other = round[level-1].rival[2*i+1].value;
+                    always @(posedge clk) value <= one > other ? one : other;
+                end
             end
         end
     endgenerate
     wire [BITS+MANTISSA_BITS-1:0] peak = {round[LEVELS].rival[0].value, {LOW+MANTISSA_BITS{1'b0}}};
     wire is_negative = peak[BITS+MANTISSA_BITS-1];
 
-    reg [EXPONENT_BITS-1:0] exponent;
+    reg [EXPONENT_BITS-1:0] exponent, shift;
     reg [MANTISSA_BITS-1:0] mantissa;
-    reg [GAIN_BITS-1:0] gain;
-    reg [2*(EXPONENT_BITS+MANTISSA_BITS)-1:0] logarithms;
-    reg [(LEVELS+2)*BINS*BITS-1:0] waiting;  // the means wait for their gain
+    reg [GAIN_BITS-1:0] reciprocal, gain;
     integer e;
     always @(posedge clk) begin
-        exponent <= LEAST_EXPONENT;
+        exponent <= LEAST_EXPONENT[EXPONENT_BITS-1:0];
         mantissa <= 0;
         for (e = LEAST_EXPONENT; e <= GREATEST_EXPONENT; e = e + 1)
             if (peak[e+MANTISSA_BITS] && !is_negative) begin
-                exponent <= e;
+                exponent <= e[EXPONENT_BITS-1:0];
                 mantissa <= peak[e +: MANTISSA_BITS];
             end
-        gain <= 0;
-        for (e = LEAST_EXPONENT; e <= GREATEST_EXPONENT; e = e + 1)
-            if (exponent == e) gain <= RECIPROCALS[{{ dividing.RECIPROCAL_BITS }}*mantissa +: {{ dividing.RECIPROCAL_BITS }}] << (GREATEST_EXPONENT - e);
-        logarithms <= {logarithms, exponent, mantissa};
-        waiting <= {waiting, means};
+        reciprocal <= 0;
+        reciprocal[RECIPROCAL_BITS-1:0] <= RECIPROCALS[RECIPROCAL_BITS*mantissa +: RECIPROCAL_BITS];
+        shift <= GREATEST_EXPONENT[EXPONENT_BITS-1:0] - exponent;
+        gain <= reciprocal << shift;
     end
 
-    reg [BINS*(BITS+GAIN_BITS)-1:0] products;
-    integer bin;
-    always @(posedge clk)
-        for (bin = 0; bin < BINS; bin = bin + 1)
-            products[bin*(BITS+GAIN_BITS) +: BITS+GAIN_BITS] <= $signed(waiting[((LEVELS+1)*BINS+bin)*BITS +: BITS]) * $signed({1'b0, gain});
+    wire [BINS*BITS-1:0] late_means;
+    wire [EXPONENT_BITS+MANTISSA_BITS-1:0] logarithm;
+    timing_delay #(.BITS(BINS * BITS), .STEPS(LEVELS + 3)) waiting_for_gain (
+        .clk(clk), .reset(1'b0), .step(1'b1), .in(means), .out(late_means)
+    );
+    timing_delay #(.BITS(EXPONENT_BITS + MANTISSA_BITS), .STEPS(3)) waiting_for_products (
+        .clk(clk), .reset(1'b0), .step(1'b1), .in({exponent, mantissa}), .out(logarithm)
+    );
 
-    // A value that is far outside the inputs' range saturates whatever its centre, so few bits need subtracting.
-    localparam NEAR_BITS = {{ near_bits }}, WIDE_BITS = (SHAPE_BITS > NEAR_BITS ? SHAPE_BITS : NEAR_BITS) + 1;
-    function [INPUT_BITS-1:0] centred(input signed [WIDE_BITS-1:0] value, input signed [NEAR_BITS:0] centre);
-        reg signed [NEAR_BITS:0] difference;
-        reg is_far, is_low;
-        begin
-            difference = $signed(value[NEAR_BITS-1:0]) - centre;
-            is_far = value >>> (NEAR_BITS - 1) != 0 && value >>> (NEAR_BITS - 1) != -1;
-            is_low = is_far ? value[WIDE_BITS-1] : difference[NEAR_BITS];
-            if (!is_far && (difference >>> (INPUT_BITS - 1) == 0 || difference >>> (INPUT_BITS - 1) == -1)) centred = difference;
-            else centred = {is_low, {INPUT_BITS-1{!is_low}}};
+    generate
+        for (i = 0; i <= BINS; i = i + 1) begin : each
+            wire [WIDE-1:0] uncentred;
+            if (i < BINS) begin : shape
+                reg signed [PRODUCT_BITS-1:0] product;
+                always @(posedge clk) product <= $signed(late_means[i*BITS +: BITS]) * $signed({1'b0, gain});
+                assign uncentred = {{ "{{" }}WIDE-PRODUCT_BITS+DROPPED_BITS{product[PRODUCT_BITS-1]}}, product[PRODUCT_BITS-1:DROPPED_BITS]};
+                wire unused_low_bits = &product;
+            end else begin : size
+                assign uncentred = {{ "{{" }}WIDE-EXPONENT_BITS-MANTISSA_BITS{1'b0}}, logarithm} << FRACTION_BITS >> (MANTISSA_BITS + 1);
+            end
+            reg  [WIDE-1:0] centred;
+            wire [INPUT_BITS-1:0] saturated;
+            timing_saturate #(.IN_BITS(WIDE), .OUT_BITS(INPUT_BITS)) saturate (.in(centred), .out(saturated));
+            always @(posedge clk) begin
+                centred <= uncentred - CENTRES[i*WIDE +: WIDE];
+                inputs[i*INPUT_BITS +: INPUT_BITS] <= saturated;
+            end
         end
-    endfunction
-
-    wire [EXPONENT_BITS+MANTISSA_BITS+FRACTION_BITS-1:0] size =
-        {logarithms[EXPONENT_BITS+MANTISSA_BITS +: EXPONENT_BITS+MANTISSA_BITS], {FRACTION_BITS{1'b0}}} >> (MANTISSA_BITS + 1);
-    wire signed [EXPONENT_BITS+FRACTION_BITS+1:0] relative_size = size - {{ n.centres[-1] }};
-    always @(posedge clk) begin
-{% for centre in n.centres[:-1] %}
-        inputs[{{ loop.index0 }}*INPUT_BITS +: INPUT_BITS] <= centred($signed(products[{{ loop.index0 }}*(BITS+GAIN_BITS)+DROPPED_BITS +: SHAPE_BITS]), {{ centre }});
-{% endfor %}
-        inputs[BINS*INPUT_BITS +: INPUT_BITS] <= relative_size > {{ front.input.max }} ? {{ front.input.max }} : relative_size < {{ front.input.min }} ? {{ front.input.min }} : relative_size;
-    end
+    endgenerate
 endmodule

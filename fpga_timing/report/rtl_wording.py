@@ -1,0 +1,115 @@
+"""These sentences tell of the Verilog: what it is, what it needs, and what was found of it."""
+
+import math
+
+from fpga_timing.evaluation.thresholds import TOLERANCE, Thresholds
+from fpga_timing.report.items import Table
+from fpga_timing.report.sections import Sections
+from fpga_timing.rtl.project import RtlSummary
+from fpga_timing.rtl.route import RtlRouting
+from fpga_timing.rtl.simulate import RtlSimulation
+from fpga_timing.rtl.synthesize import RtlSynthesis
+from fpga_timing.rtl.system_trials import Sharing
+
+_PROVEN = {"timing_queue": "the queue", "timing_fifo": "the queues", "timing_arbiter": "the arbiter"}
+_SHOWN_CHANNELS = 4
+
+
+def lines(report: Sections) -> list[str]:
+    own, simulated, found = report.rtl_summary, report.rtl_simulation, []
+    if own:
+        found.append(_summary_line(own))
+    if simulated and not simulated.failure:
+        found.append(_simulation_line(simulated, with_ip=own is not None and own.network == "hls"))
+        if own and simulated.sharing:
+            found.append(_sharing_line(simulated.sharing, own))
+    if report.rtl_synthesis:
+        found.append(_synthesis_line(report.rtl_synthesis, report))
+    if own:
+        found.append(_clock_line(report.rtl_routing, own))
+    if report.thresholds:
+        found.append(_threshold_line(report.thresholds))
+    return found
+
+
+def _summary_line(own: RtlSummary) -> str:
+    what = "one channel"
+    if own.buffer_depth:
+        network = "the hls4ml IP" if own.network == "hls" else f"one {own.network} network"
+        channels = "1 channel" if own.channels == 1 else f"{own.channels} channels"
+        what = f"{channels} with buffers of {own.buffer_depth} windows, and {network}"
+    return f"Verilog {own.top}: {what}. Its time wraps round after {own.wrap_days:,.1f} days."
+
+
+def _simulation_line(simulated: RtlSimulation, with_ip: bool) -> str:
+    line = (
+        f"Simulated with Verilator: 0 mismatches on {simulated.waveforms:,} hits, and {simulated.lost_and_counted:,} "
+        f"more lost to overload or back-pressure and counted; {simulated.latency_cycles} cycles from a window's last "
+        "sample to its hit. "
+    )
+    if with_ip:
+        line += "The IP was the project's C++ behind its ports, with the estimated latency and random stalls: "
+    else:
+        line += "This checks our Verilog, "
+    line += "not the RTL that Vitis would generate."
+    if simulated.proven:
+        line += f" Proven by induction: {' and '.join(_PROVEN[module] for module in simulated.proven)}."
+    return line
+
+
+def _sharing_line(sharing: Sharing, own: RtlSummary) -> str:
+    line = (
+        f"Simulated rate: it sustains a hit every {sharing.cycles_per_hit:.1f} cycles, which is "
+        f"{own.needed_mhz / sharing.cycles_per_hit:.3g} MHz for all channels at the clock that the samples need."
+    )
+    if not sharing.triggers:
+        return line
+    return (
+        f"{line} At {sharing.channel_rate_hz / 1e6:g} MHz a channel, {sharing.lost:,} of {sharing.triggers:,} triggers "
+        f"({sharing.lost / sharing.triggers:.2%}) were lost in the sharing, and no hit took over "
+        f"{sharing.longest_latency_cycles:,} cycles."
+    )
+
+
+def _synthesis_line(logic: RtlSynthesis, report: Sections) -> str:
+    line = (
+        f"Size, {logic.source} for {logic.family}: {logic.lut:,} LUT, {logic.ff:,} FF, {logic.dsp} DSP, "
+        f"{logic.bram_18k} BRAM 18K; the longest path has {logic.longest_path_cells} cells, carry chains included."
+    )
+    if logic.without_ip and (ip := report.estimate):
+        line += f" That is without the IP, whose HLS report is estimated at {ip.lut:,} LUT and {ip.dsp} DSP."
+    return line
+
+
+def _clock_line(routing: RtlRouting | None, own: RtlSummary) -> str:
+    line = f"Clock: the sample rate needs {own.needed_mhz:,.4g} MHz."
+    if routing is None or routing.routed_mhz is None:
+        way = "rtl/vivado_ooc.tcl" if own.network == "hls" else "rtl.route_mhz"
+        return f"{line} No clock is proven, as nothing was routed; {way} does that."
+    line += f" {routing.router} routes it at {routing.routed_mhz:.1f} MHz on a Lattice ECP5 ({routing.routed_part})"
+    if routing.placements > 1:
+        line += f", in the best of {routing.placements} placements"
+    line += "; this is not an AMD part."
+    if routing.routed_mhz < own.needed_mhz:
+        line += " There it would not keep up with the samples: it needs a faster part, or more rtl.samples_per_clock."
+    return line
+
+
+def _threshold_line(found: Thresholds) -> str:
+    counts = ", ".join(f"{low} to {high}" for low, high in found.counts[:_SHOWN_CHANNELS])
+    more = ", and so on" if len(found.counts) > _SHOWN_CHANNELS else ""
+    return (
+        f"Thresholds: the network keeps its resolution within {TOLERANCE:.0%} from {found.lowest.factor:.2f} to "
+        f"{found.highest.factor:.2f} times the trained ones ({counts} counts{more}). At the highest, "
+        f"{found.highest.efficiency:.1%} of the pulses trigger."
+    )
+
+
+def threshold_table(found: Thresholds) -> Table:
+    rows = [
+        [f"{point.factor:.2f}", f"{point.efficiency:.1%}", f"{point.worse:.2f}", f"{point.shift_ps:+.0f}"]
+        for point in found.points[::2]
+        if math.isfinite(point.worse)
+    ]
+    header = ["times the trained threshold", "pulses that trigger", "resolution over the trained", "shift, ps"]
+    return Table("Other thresholds, on the stored test events", header, rows)

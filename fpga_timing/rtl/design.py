@@ -1,0 +1,47 @@
+"""A design is all that the Verilog is written from, and checked against."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from fpga_timing.errors import InputError
+from fpga_timing.rtl.files import design_id
+from fpga_timing.rtl.ip import Ip
+from fpga_timing.rtl.layout import Layout
+from fpga_timing.rtl.registers import RegisterMap, register_map
+from fpga_timing.rtl.streams import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    layout: Layout
+    network_sha256: str
+    records: np.ndarray
+    """The test benches take their pulses from these events x channels x samples counts."""
+    offsets_samples: np.ndarray
+    """Each of the data's channels is late by this much."""
+    ip: Ip | None = None
+
+    def id_on_disk(self, folder: Path) -> str:
+        return design_id(folder, self.layout.core, self.ip.folder if self.ip else None)
+
+    @cached_property
+    def registers(self) -> RegisterMap:
+        offsets_ticks = np.rint(self.offsets_samples / self.layout.core.output.step).astype(int)
+        return register_map(self.layout, self.network_sha256, offsets_ticks.tolist())
+
+    @cached_property
+    def pulse_sources(self) -> list[Source]:
+        """Each channel of the Verilog is fed the pulses of the channel whose constants it starts with."""
+        front = self.layout.core.front_end
+        used = self.layout.origins
+        sources = {channel: Source.of(front, self.records, channel) for channel in set(used)}
+        for channel, source in sources.items():
+            if not len(source.anchors):
+                raise InputError(
+                    f"the stored records of channel {channel} give no hits.",
+                    "Repeat `fpga-timing run` with a greater checks.csim_waveforms.",
+                )
+        return [sources[channel] for channel in used]

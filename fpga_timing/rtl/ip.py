@@ -1,0 +1,57 @@
+"""A system can use the hls4ml IP as its network. What the Verilog must know of that project is gathered here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from fpga_timing.errors import ToolError
+from fpga_timing.fixed.network import Core
+from fpga_timing.hls.budget import EstimateSummary
+from fpga_timing.hls.convert import PROJECT
+from fpga_timing.hls.csim import FLAGS, widen_stack
+from fpga_timing.hls.ports import Port
+from fpga_timing.hls.project import network_ports
+from fpga_timing.tools import find_compiler, first_error, run_tool
+
+STAND_IN = ("ip_stand_in.sv", "ip_stand_in.cpp")
+
+
+@dataclass(frozen=True)
+class Ip:
+    folder: Path
+    estimate: EstimateSummary
+    ports: list[Port]
+    input: Port
+    input_valid: Port
+    output: Port
+    output_valid: Port
+    input_ready: Port | None = None
+    """Only streams have this, and the next."""
+    output_ready: Port | None = None
+
+    module = PROJECT
+
+    @classmethod
+    def of(cls, folder: Path, core: Core, estimate: EstimateSummary) -> "Ip":
+        ports = network_ports(core, estimate.plan, folder)
+        data = [port for port in ports if not port.name.startswith("ap_")]
+        inputs, outputs = data[: len(data) // 2], data[len(data) // 2 :]
+        return cls(folder, estimate, ports, *inputs[:2], *outputs[:2], *inputs[2:], *outputs[2:])
+
+    @property
+    def streams(self) -> bool:
+        return self.input_ready is not None
+
+    def compile(self, stand_in: Path, scratch: Path) -> list[Path]:
+        """Compile the project's own C++ with its stand-in for the ports. They must then run in `scratch`."""
+        objects = []
+        for source in (self.folder / "firmware" / f"{PROJECT}.cpp", stand_in):
+            objects.append(scratch / f"{source.stem}.o")
+            status, log = run_tool([find_compiler(), *FLAGS, "-I.", "-c", source, "-o", objects[-1]], self.folder)
+            if status:
+                raise ToolError(
+                    f"g++ could not compile {source}: {first_error(log)}",
+                    "Undo your edits, or write it again with `fpga-timing hls` and `fpga-timing rtl --rewrite`.",
+                )
+        (scratch / "firmware").symlink_to(self.folder / "firmware")  # simulation reads the weights from there
+        widen_stack()
+        return objects

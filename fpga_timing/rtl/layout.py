@@ -1,0 +1,160 @@
+"""The widths, depths and delays of the Verilog are worked out here, from the frozen network and the config."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fpga_timing.config import Rtl
+from fpga_timing.fixed.format import Format
+from fpga_timing.fixed.front_end import Channel
+from fpga_timing.fixed.network import Core
+from fpga_timing.fixed.normalizer import MANTISSA_BITS
+
+_MARKS = 4
+"""Beside its height, a sample says whether it is clipped, a repeated crossing, recovering, and live."""
+_WINDOW_CYCLES = 5
+_NORMALIZER_CYCLES = 7
+"""Beside finding the peak, a clock each goes to means, exponent, reciprocal, gain, products, centring and limiting."""
+_ARBITER_CYCLES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    core: Core
+    wishes: Rtl
+
+    FRONT_END_CYCLES = 5
+
+    @property
+    def top(self) -> str:
+        return "timing_system" if self.wishes.is_system else "timing_core"
+
+    @property
+    def channels(self) -> int:
+        return self.wishes.channels or (len(self.core.front_end.channels) if self.wishes.is_system else 1)
+
+    @property
+    def lanes(self) -> int:
+        """A word is the samples that a channel takes in one clock, and it has this many."""
+        return self.wishes.samples_per_clock
+
+    @property
+    def lane_bits(self) -> int:
+        return max((self.lanes - 1).bit_length(), 1)
+
+    @property
+    def clock_mhz(self) -> float:
+        """The sample rate needs this clock."""
+        return 1e3 / (self.core.sample_period_ns * self.lanes)
+
+    @property
+    def height_bits(self) -> int:
+        return self.core.front_end.height.bits
+
+    @property
+    def word_bits(self) -> int:
+        return self.lanes * (self.height_bits + _MARKS)
+
+    @property
+    def charge_bits(self) -> int:
+        return self.height_bits + (self.core.front_end.length - 1).bit_length()
+
+    @property
+    def inputs_bits(self) -> int:
+        return self.core.front_end.input_count * self.core.front_end.input.bits
+
+    @property
+    def time_bits(self) -> int:
+        """The timestamp counts samples in this many bits, and a hit's 64 have the ticks below them."""
+        return 64 - self.core.output.fraction_bits
+
+    @property
+    def wrap_days(self) -> float:
+        return 2**64 * self.core.tick_ps * 1e-12 / 86400
+
+    @property
+    def after(self) -> int:
+        """This many samples of a window come after its crossing."""
+        return self.core.front_end.length - self.core.front_end.before - 1
+
+    @property
+    def words(self) -> int:
+        """A system keeps this many words for a window, whatever lane it ends in, with what the pile-up test needs."""
+        front, margin = self.core.front_end, 0
+        if test := front.rise_test:
+            margin = max(2 * test.lag - front.before - test.settle, 0)
+        return math.ceil((margin + front.length + self.lanes - 1) / self.lanes)
+
+    @property
+    def lead_words(self) -> int:
+        """A system learns of a window this many words after the first of those."""
+        return self.words - 1 - self.after // self.lanes
+
+    @property
+    def period_cycles(self) -> int:
+        """The arbiter grants a window at most once in this many clocks."""
+        return max(self.words, _ARBITER_CYCLES)
+
+    @property
+    def queue_hits(self) -> int:
+        return 32 if self.wishes.is_system else 16
+
+    @property
+    def select_levels(self) -> int:
+        """One of the channels is picked by this many choices among four."""
+        return max(math.ceil((self.channels - 1).bit_length() / 2), 1)
+
+    @property
+    def peak_levels(self) -> int:
+        return (self.core.front_end.input_count - 2).bit_length()
+
+    @property
+    def normalizer_cycles(self) -> int:
+        return self.peak_levels + _NORMALIZER_CYCLES if self.core.front_end.normalizer else 0
+
+    @property
+    def inputs_cycles(self) -> int:
+        return _WINDOW_CYCLES + self.normalizer_cycles
+
+    @property
+    def uncentred_bits(self) -> int:
+        """This holds any of the normalizer's values, before and after it takes the centre off."""
+        front, own = self.core.front_end, self.core.front_end.normalizer
+        assert own
+        shape_bits = own.mean_bits + own.gain_bits + 1 - own.dropped_bits(front.input)
+        size_bits = own.greatest_exponent.bit_length() + MANTISSA_BITS + front.input.fraction_bits
+        return max(shape_bits, size_bits, front.input.bits, max(map(abs, own.centres)).bit_length() + 1) + 1
+
+    @property
+    def blank_value(self) -> int:
+        """A window holds this for the samples before the stream."""
+        front = self.core.front_end
+        return 0 if front.normalizer else int(front.inputs(np.zeros(1, int))[0])
+
+    @property
+    def trained_channels(self) -> list[Channel]:
+        return [self.within_range(own) for own in self.core.front_end.channels]
+
+    @property
+    def origins(self) -> list[int]:
+        """Each channel starts with the constants of this one of the data's. Those beyond them repeat them in turn."""
+        if not self.wishes.is_system:
+            return [self.wishes.channel]
+        return [index % len(self.core.front_end.channels) for index in range(self.channels)]
+
+    @property
+    def default_channels(self) -> list[Channel]:
+        trained = self.trained_channels
+        return [trained[origin] for origin in self.origins]
+
+    def within_range(self, own: Channel) -> Channel:
+        """A limit that no sample can reach is lowered to one that fits its register, which changes no hit."""
+        adc, height = self.core.front_end.adc, Format(self.height_bits, 0)
+        return replace(
+            own,
+            threshold_counts=min(own.threshold_counts, height.max),
+            clip_counts=int(np.clip(own.clip_counts, adc.min - 1, adc.max + 1)),
+            start_limit_counts=min(own.start_limit_counts, height.max),
+            rise_limit_counts=min(own.rise_limit_counts, 4 * height.max),
+        )

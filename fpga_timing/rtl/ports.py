@@ -1,0 +1,82 @@
+"""The ports of both top levels, and the fields of a system's hit, are listed here once."""
+
+from typing import NamedTuple
+
+from fpga_timing.rtl.layout import Layout
+
+
+class Port(NamedTuple):
+    name: str
+    direction: str
+    bits: int
+    meaning: str = ""
+
+    @property
+    def range(self) -> str:
+        return f"[{self.bits - 1}:0] " if self.bits > 1 else ""
+
+    @property
+    def declaration(self) -> str:
+        return f"{self.direction:6} wire {self.range}{self.name}"
+
+
+class Field(NamedTuple):
+    low: int
+    bits: int
+    signed: bool
+    meaning: str
+
+    @property
+    def span(self) -> str:
+        return f"{self.low + self.bits - 1}:{self.low}"
+
+
+HIT_FIELDS = {
+    "ticks": Field(0, 64, False, "the time on the timestamp's scale, less the channel's offset"),
+    "charge_counts": Field(64, 28, True, "the sum of the window's heights"),
+    "height_counts": Field(92, 20, True, "the greatest height in the window"),
+    "channel": Field(112, 8, False, "the channel, from 0"),
+    "flags": Field(120, 8, False, "the flags below"),
+}
+LOST_BEFORE = 16
+FLAGS = {
+    "CLIPPED": (2, "a sample of the window is at the clip level"),
+    "PILE_UP": (4, "another pulse, or an unsettled baseline, may have moved the time"),
+    "OUT_OF_RANGE": (8, "the time is beyond what the calibration covered, or the window leaves the stream"),
+    "LOST_BEFORE": (LOST_BEFORE, "this channel has lost hits since its last one"),
+}
+
+_BUS_INPUTS = {"awaddr": 16, "awvalid": 1, "wdata": 32, "wstrb": 4, "wvalid": 1, "bready": 1}
+_BUS_INPUTS |= {"araddr": 16, "arvalid": 1, "rready": 1}
+_BUS_OUTPUTS = {"awready": 1, "wready": 1, "bresp": 2, "bvalid": 1, "arready": 1, "rdata": 32, "rresp": 2, "rvalid": 1}
+BUS_PORTS = [
+    *(Port(f"s_axil_{name}", "input", bits) for name, bits in _BUS_INPUTS.items()),
+    *(Port(f"s_axil_{name}", "output", bits) for name, bits in _BUS_OUTPUTS.items()),
+]
+
+
+def top_ports(layout: Layout) -> list[Port]:
+    adc, is_system = layout.core.front_end.adc, layout.wishes.is_system
+    coding = "two's complement" if adc.signed else "unsigned"
+    word = f"{layout.lanes} x {adc.bits} bits, {coding}, the earliest lowest"
+    samples = f"for each channel, {word}; channel 0 is lowest" if is_system else word
+    first = [
+        Port("clk", "input", 1, "the one clock; all happens on its rising edge"),
+        Port("reset", "input", 1, "synchronous and active high; one clock of it discards the hits under way"),
+        Port("samples", "input", layout.channels * layout.lanes * adc.bits, samples),
+        Port("samples_valid", "input", 1, "only valid samples count; an ADC cannot wait, so there is no ready"),
+    ]
+    handshake = [
+        Port("hit_tvalid", "output", 1, f"AXI4-Stream, behind a queue of {layout.queue_hits} hits"),
+        Port("hit_tready", "input", 1, "the hit is taken in a clock where both are high"),
+    ]
+    if is_system:
+        sync = Port("sync", "input", 1, "its rising edge can load the timestamp; it must be synchronous to `clk`")
+        return [*first, sync, Port("hit_tdata", "output", 128, "one hit"), *handshake, *BUS_PORTS]
+    return [
+        *first,
+        Port("hit_tdata", "output", 64, "the time in ticks since the first sample after reset"),
+        Port("hit_tuser", "output", 5, "the flags below"),
+        *handshake,
+        Port("lost_hits", "output", 32, "hits that found the queue full, since reset; it stops at its greatest value"),
+    ]

@@ -1,0 +1,24 @@
+// Adds the network's time to that of the window's anchor, and completes the flags, in one clock.
+`timescale 1 ns / 1 ps
+{% set out = core.output %}
+
+module timing_stamp (
+    input  wire clk,
+    input  wire reset,
+    input  wire [63:0] anchor_ticks,
+    input  wire [2:0] window_flags,
+    input  wire signed [{{ out.bits - 1 }}:0] fine,
+    input  wire fine_valid,
+    output reg  [63:0] ticks,
+    output reg  [3:0] flags,
+    output reg  valid
+);
+    localparam signed [63:0] CALIBRATED_MIN = {{ core.calibrated_ticks[0] }}, CALIBRATED_MAX = {{ core.calibrated_ticks[1] }};
+
+    wire signed [63:0] wide = {{ "{{" }}{{ 64 - out.bits }}{fine[{{ out.bits - 1 }}]}}, fine};
+    always @(posedge clk) begin
+        ticks <= anchor_ticks + wide;
+        flags <= {window_flags[2] || wide < CALIBRATED_MIN || wide > CALIBRATED_MAX, window_flags[1:0], 1'b0};
+        valid <= fine_valid && !reset;
+    end
+endmodule

@@ -1,0 +1,45 @@
+"""The trials of the core and of the system share these."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.rtl.bench import Ready
+
+STARTS = 16
+"""This many streams begin with a pulse, whose window reaches back before their first sample."""
+_MOST_PULSES = 4000
+
+
+@dataclass
+class Tally:
+    """What the trials have compared so far is added up here."""
+
+    trial: str = ""
+    streams: int = 0
+    hits: int = 0
+    lost: int = 0
+    latency_cycles: int = 0
+
+    def begin(self, trial: str) -> None:
+        self.trial, self.streams = trial, self.streams + 1
+
+    def add(self, hits: int, lost: int) -> None:
+        self.hits, self.lost = self.hits + hits, self.lost + lost
+
+
+def start_lead(front: FrontEnd, turn: int) -> int:
+    """Most windows lack only their first sample, so that no other cause flags them. Some lack more, or none."""
+    return max(front.before - front.baseline_samples - (1, 1, 0, turn)[turn % 4], 0)
+
+
+def pulses_in_a_stream(wanted_hits: int, channels: int) -> int:
+    return int(np.clip(wanted_hits // (5 * channels), 200, _MOST_PULSES))
+
+
+def back_pressure(words: int, rng: np.random.Generator) -> np.ndarray:
+    """Return how the consumer behaves at each word: in all ways, and now and then not at all."""
+    stretches = rng.choice([Ready.ALWAYS, Ready.AT_RANDOM, Ready.AFTER_VALID], 40)
+    stretches[rng.choice(len(stretches), 2, replace=False)] = Ready.NEVER
+    return stretches[np.arange(words) * len(stretches) // words]
