@@ -1,4 +1,4 @@
-"""The self-triggering Verilog core gives its resolution here, with Yosys's figures and its simulated cycles.
+"""One channel's Verilog core gives its resolution here, with Yosys's figures and its simulated cycles.
 
 python benchmarks/compact.py
 """

@@ -1,0 +1,46 @@
+"""Systems of many channels give their size, their rate and their clock here.
+
+python benchmarks/system.py
+"""
+
+import json
+import shutil
+import subprocess
+
+from common import COMMAND, ROOT, RUNS, header, least_config, row, run
+
+DESIGNS = (
+    ("compact-normalized", "rtl.channels=16"),
+    ("compact-normalized", "rtl.channels=4", "rtl.route_mhz=125"),
+    ("compact-normalized", "rtl.route_mhz=125"),
+    ("drs4-bar", "rtl.channels=3", "rtl.network=hls"),
+    ("compact-reference", "rtl.channels=16"),
+    ("compact-normalized", "rtl.channels=64"),
+)
+
+
+def trained(name):
+    if name.startswith("compact"):
+        return ROOT / "hls_projects" / name
+    run(least_config(name), f"{name}-0")
+    return RUNS / f"{name}-0"
+
+
+def report_of(name, *keys):
+    folder = RUNS / "-".join(["system", name, *(key.partition("=")[2] for key in keys)])
+    if not (folder / "rtl/sources.f").exists():
+        shutil.copytree(trained(name), folder, dirs_exist_ok=True)
+        overrides = [f"--set={key}" for key in ("rtl.samples_per_clock=4", *keys)]
+        subprocess.run([*COMMAND, "rtl", folder, *overrides], capture_output=True)
+    return json.loads((folder / "report.json").read_text())
+
+
+header("network", "top", "channels", "LUT", "FF", "DSP", "BRAM", "hits", "cycles", "a hit", "lost", "MHz", "passed")
+for name, *keys in DESIGNS:
+    report = report_of(name, *keys)
+    rtl, sharing = report["rtl"], report["rtl"]["sharing"]
+    counts = [f"{rtl[key]:,}" for key in ("channels", "lut", "ff", "dsp", "bram_18k", "waveforms", "latency_cycles")]
+    rates = (
+        [f"{sharing['cycles_per_hit']:.1f}", f"{sharing['lost']} of {sharing['triggers']:,}"] if sharing else ["", ""]
+    )
+    row(name, rtl["top"], *counts, *rates, f"{rtl['routed_mhz']:.0f}" if "routed_mhz" in rtl else "", report["passed"])
