@@ -14,8 +14,8 @@ DESIGNS = (
     ("compact-normalized", "rtl.channels=4", "rtl.route_mhz=125"),
     ("compact-normalized", "rtl.route_mhz=125"),
     ("drs4-bar", "rtl.channels=3", "rtl.network=hls"),
+    ("drs4-bar", "rtl.channels=1", "rtl.network=loadable", "rtl.route_mhz=100"),
     ("compact-reference", "rtl.channels=16"),
-    ("compact-normalized", "rtl.channels=64"),
 )
 
 
@@ -35,7 +35,7 @@ def report_of(name, *keys):
     return json.loads((folder / "report.json").read_text())
 
 
-header("network", "top", "channels", "LUT", "FF", "DSP", "BRAM", "hits", "cycles", "a hit", "lost", "MHz", "passed")
+header("network", "kind", "channels", "LUT", "FF", "DSP", "BRAM", "hits", "cycles", "a hit", "lost", "MHz", "passed")
 for name, *keys in DESIGNS:
     report = report_of(name, *keys)
     rtl, sharing = report["rtl"], report["rtl"]["sharing"]
@@ -43,4 +43,13 @@ for name, *keys in DESIGNS:
     rates = (
         [f"{sharing['cycles_per_hit']:.1f}", f"{sharing['lost']} of {sharing['triggers']:,}"] if sharing else ["", ""]
     )
-    row(name, rtl["top"], *counts, *rates, f"{rtl['routed_mhz']:.0f}" if "routed_mhz" in rtl else "", report["passed"])
+    row(
+        name,
+        rtl["network"],
+        *counts,
+        *rates,
+        f"{rtl['routed_mhz']:.0f}" if "routed_mhz" in rtl else "",
+        report["passed"],
+    )
+    if rtl["engine"]:
+        row("its engine alone", "", "", *(f"{count:,}" for count in rtl["engine"].values()), *[""] * 6)

@@ -26,7 +26,7 @@ CORE = {
     "polarity is ignored": ("timing_core.v", "POLARITY < 0", "1'b0", "hit"),
     "no second rise": ("timing_pile_up.v", "late_gained > allowed", "0", "has flags"),
     "no recovery": ("timing_front_end.v", ".STUCK_BLOCKS(20)", ".STUCK_BLOCKS(0)", "hit"),
-    "large peaks are not divided": ("timing_normalizer.v", "&& !is_negative) begin", "&& e < 13) begin", "has ticks"),
+    "large peaks are not divided": ("timing_gain.v", "&& !is_negative) begin", "&& e < 13) begin", "has ticks"),
     "the reset leaves hits under way": ("timing_engine.v", ".reset(reset)", ".reset(1'b0)", "hit"),
 }
 SYSTEM = {
@@ -59,6 +59,16 @@ SYSTEM = {
     ),
     "the driver has a wrong address": ("timing_driver.py", "lost = _Status(0x28", "lost = _Status(0x24", "counted"),
 }
+LOADABLE = {
+    "the bank changes within a hit": ("timing_engine.v", ".row({used_bank,", ".row({inputs_bank,", "has ticks"),
+    "the bank in use can be written": ("timing_banks.v", "store_bank != bank && ", "", "does not read back"),
+    "the offsets do not switch": ("timing_registers.v", "if (switches) offset", "if (1'b0) offset", "has ticks"),
+    "sums do not saturate": ("timing_engine.v", "fits ? shifted :", "1'b1 ? shifted :", "has ticks"),
+    "the prescale is ignored": ("timing_sampler.v", "skipped >= prescale", "1'b1", "every third"),
+    "the gate never closes": ("timing_sampler.v", "gate_open <= 0;", "gate_open <= 1;", "every third"),
+    "a window is overwritten": ("timing_sampler.v", " && !state[2]", "", "not what the ADC gave"),
+    "a window does not wait": ("timing_sampler.v", "if (tready) begin", "begin", "word changed"),
+}
 UNPROVABLE = {
     "valid waits for ready": ("timing_fifo.v", VALID, VALID.replace(";", " && pop;")),
     "a word is overwritten": ("timing_fifo.v", "if (push && !full) begin", "if (push) begin"),
@@ -84,6 +94,13 @@ def system(tmp_path_factory):
     return run
 
 
+@pytest.fixture(scope="module")
+def loadable(tmp_path_factory):
+    run = written(tmp_path_factory.mktemp("loadable"), samples_per_clock=4, network="loadable", multipliers=4)
+    assert simulated(run).failure is None
+    return run
+
+
 def assert_caught_in_simulation(run, target, file, old, new, message):
     failure = simulated(mutated(run, target, file, old, new)).failure
     assert failure and failure.startswith("stream") and re.search(message, failure), failure
@@ -97,6 +114,11 @@ def test_a_fault_in_the_core_is_caught(core, name, tmp_path):
 @pytest.mark.parametrize("name", SYSTEM)
 def test_a_fault_in_the_system_is_caught(system, name, tmp_path):
     assert_caught_in_simulation(system, tmp_path / "run", *SYSTEM[name])
+
+
+@pytest.mark.parametrize("name", LOADABLE)
+def test_a_fault_in_the_engine_or_the_sampler_is_caught(loadable, name, tmp_path):
+    assert_caught_in_simulation(loadable, tmp_path / "run", *LOADABLE[name])
 
 
 @pytest.mark.parametrize("name", UNPROVABLE)

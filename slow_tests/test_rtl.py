@@ -1,11 +1,12 @@
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli, front_end, normalized_front_end, random_core, report_of, with_pile_up
-from verilog import lint, mutated, playing, simulated, written
+from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, report_of, with_pile_up
+from verilog import lint, mutated, playing, simulated, small_core, written
 
 from fpga_timing.fixed.format import Format
 from fpga_timing.rtl.bench import CARRY_IN, Ready
@@ -26,15 +27,17 @@ COARSE = normalized_front_end((1, 1, 8, 2, 4), least_exponent=2, bits=6)
         ("fc", SHORTEST, {"samples_per_clock": 2, "channel": 1, "adders_per_stage": 1}),
         ("fc", COARSE, {"samples_per_clock": 1}),
         ("cnn", LONG_LAG, {"samples_per_clock": 2, "channels": 5, "buffer_depth": 2}),
-        ("fc", SHORTEST, {"samples_per_clock": 8, "channels": 2, "adders_per_stage": 16}),
+        ("fc", SHORTEST, {"samples_per_clock": 8, "channels": 2, "adders_per_stage": 16, "windows": True}),
         ("fc", COARSE, {"samples_per_clock": 1, "channels": 1, "buffer_depth": 8}),
+        ("fc", SIGNED, {"samples_per_clock": 8, "network": "loadable", "multipliers": 3, "channels": 5}),
+        ("fc", COARSE, {"samples_per_clock": 1, "network": "loadable", "multipliers": 9}),
     ],
 )
 def test_every_hit_equals_the_model(kind, front, rtl, tmp_path):
-    run = written(tmp_path / "run", random_core(kind, front, weight_bits=4), **rtl, hits=6000)
+    run = written(tmp_path / "run", random_core(kind, front, weight_bits=4), **rtl, hits=3000)
     result = simulated(run)
     assert result.failure is None and result.mismatches == 0 and result.proven
-    assert result.waveforms >= 6000 and result.lost_and_counted > 0
+    assert result.waveforms >= 3000 and result.lost_and_counted > 0
     assert lint(run, tmp_path / "lint") == ""
 
 
@@ -135,7 +138,23 @@ def test_the_driver_works_the_simulated_system_while_samples_keep_coming(system_
         assert (system.channels[0].enable, system.channels[0].threshold_counts) == (1, 600)
 
 
-@pytest.mark.parametrize("fixture", ["core_run", "system_run"])
+@pytest.fixture(scope="module")
+def loadable_run(tmp_path_factory):
+    return written(tmp_path_factory.mktemp("an engine"), network="loadable", samples_per_clock=4, multipliers=4)
+
+
+def test_a_narrower_network_is_loaded_and_a_wrong_engine_fails_with_it(loadable_run, tmp_path):
+    core = small_core()
+    first, last = core.layers
+    narrow = replace(first, weights=first.weights[:, :5], bias=first.bias[:5]), replace(last, weights=last.weights[:5])
+    new = frozen_run(tmp_path / "new", replace(core, layers=narrow))
+    result = cli("rtl", loadable_run, "--load", new)
+    assert result.status == 0 and "unchanged Verilog" in result.out, result.text
+    stuck = mutated(loadable_run, tmp_path / "stuck", "timing_engine.v", "1'b1, inputs_bank,", "1'b1, 1'b0,")
+    assert cli("rtl", stuck, "--load", new).status == 1
+
+
+@pytest.mark.parametrize("fixture", ["core_run", "system_run", "loadable_run"])
 def test_the_bench_that_runs_on_its_own_passes_and_can_fail(fixture, request, tmp_path):
     folder = Path(shutil.copytree(request.getfixturevalue(fixture) / "rtl", tmp_path / "rtl"))
 

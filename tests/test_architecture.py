@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "training": {"timing", "dataset", "fixed"},
     "evaluation": {"timing", "waveforms", "dataset", "training", "fixed"},
     "hls": {"fixed"},
-    "rtl": {"fixed", "hls"},
+    "rtl": {"waveforms", "fixed", "hls"},
     "report": {"timing", "dataset", "training", "fixed", "evaluation", "hls", "rtl"},
     "pipeline": {"timing", "waveforms", "dataset", "training", "fixed", "evaluation", "hls", "rtl", "report"},
     "sweep": {"timing", "dataset", "training", "fixed", "evaluation", "hls", "report", "pipeline"},

@@ -48,6 +48,8 @@ def system(tmp_path_factory):
         (random_core("fc", front_end(triggered=False)), {"network": "hls"}, "window.mode: triggered"),
         (random_core("fc", front_end(length=800)), {}, "too large to unroll"),
         (random_core("fc", front_end(adc=Format(22, 0))), {"channels": 2}, "20 bits for its height_counts"),
+        (random_core("cnn"), {"network": "loadable"}, "only dense layers, and conv0 is none"),
+        (random_core("fc", weight_bits=20), {"network": "loadable"}, "dense0 needs weights of 20 bits"),
         (random_core("fc"), {"network": "hls", "route_mhz": 100}, "only AMD's tools make the IP's RTL"),
     ],
 )
@@ -102,7 +104,7 @@ def test_samples_are_packed_with_channel_0_and_the_earliest_lowest(channels, lan
 )
 def test_hits_may_be_missing_only_where_the_next_says_so(delivered, message):
     ledger, fault = Ledger(), None
-    ledger.awaited.extend(Awaited(Hit(ticks, 0), 0, 0) for ticks in range(4))
+    ledger.awaited.extend(Awaited((Hit(ticks, 0),), 0, 0) for ticks in range(4))
     try:
         latencies = [ledger.deliver(hit, cycle=9) for hit in delivered]
     except Mismatch as mismatch:

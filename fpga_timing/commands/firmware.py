@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from fpga_timing.commands.options import Overrides, Run
-from fpga_timing.errors import CheckFailed
+from fpga_timing.errors import CheckFailed, InputError
 from fpga_timing.hls import budget
 from fpga_timing.hls.vendor.build import Patience
 from fpga_timing.hls.vendor.stall import STALL_S
 from fpga_timing.pipeline import rebuild, verdict
 from fpga_timing.pipeline.folder import RunFolder
+from fpga_timing.pipeline.predict import warn_unless_passed
 from fpga_timing.pipeline.replacement import opened
 from fpga_timing.report import firmware_wording as wording
 from fpga_timing.report import rtl_wording
@@ -100,13 +101,34 @@ def package(run: Run, timeout: Timeout = None, force: Force = False) -> None:
     _vendor(run, ["export"], Patience(timeout), force)
 
 
+def _load(run: Path, new: Path, overrides: list[str], rewrite: bool, waves: bool) -> None:
+    if rewrite:
+        raise InputError("--load leaves the Verilog as it is.", "Leave --rewrite out.")
+    warn_unless_passed(new)
+    with opened(run) as folder:
+        found = rebuild.try_loading(folder, RunFolder(new), overrides, waves)
+    if found.failure:
+        raise CheckFailed(f"{found.failure}.")
+    show(
+        f"PASSED: {new} was loaded through the registers of {run}'s unchanged Verilog while hits kept coming, and read "
+        f"back. Simulated with Verilator: 0 mismatches on {found.waveforms:,} hits, each with the network of its bank."
+    )
+
+
 def rtl(
     run: Run,
     overrides: Overrides = None,
     rewrite: Annotated[bool, typer.Option("--rewrite", help="Write the Verilog anew, undoing edits.")] = False,
     waves: Annotated[bool, typer.Option("--waves", help="On failure, write rtl/failure.vcd.")] = False,
+    load: Annotated[
+        Path | None,
+        typer.Option(metavar="NEW_RUN", help="Simulate the Verilog as it is, with this run loaded into it."),
+    ] = None,
 ) -> None:
     """Write the self-triggering Verilog, simulate and prove it, synthesise it with Yosys, and route it if asked."""
+    if load:
+        _load(run, load, overrides or [], rewrite, waves)
+        return
     with opened(run) as folder:
         rebuild.run_rtl(folder, overrides or [], rewrite, waves)
         found = verdict.publish(folder)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fpga_timing.architecture import convolved_steps, padding
+from fpga_timing.architecture import ConvSpec, DenseSpec, LayerSpec, LstmSpec, convolved_steps, padding
 from fpga_timing.fixed.format import Format, as_exact
 
 
@@ -190,6 +190,16 @@ class LSTM(Affine):
 
 
 Layer = Dense | Conv1D | LSTM
+
+
+def spec_of(layer: Layer) -> LayerSpec:
+    """Return a layer's kind and size."""
+    if isinstance(layer, LSTM):
+        return LstmSpec(layer.name, layer.units, layer.last_only)
+    relu = not layer.output.signed
+    if isinstance(layer, Conv1D):
+        return ConvSpec(layer.name, layer.n_out, layer.kernel, layer.stride, layer.padded, relu)
+    return DenseSpec(layer.name, layer.n_out, relu)
 
 
 def activation_tables(bits: int) -> tuple[Format, Format, np.ndarray, np.ndarray]:

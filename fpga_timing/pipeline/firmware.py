@@ -44,16 +44,20 @@ def _stored_pulses(job: Job) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]
     )
 
 
+def offsets_samples(job: Job) -> np.ndarray:
+    if (stored := job.folder.stimuli.offsets_samples) is not None:
+        return stored
+    counts, fired, positions = _stored_pulses(job)  # an earlier release has left only these events to find them from
+    return robust_offsets(Constraint.of(fired, positions), job.folder.core.times_samples(counts))
+
+
 def design_of(job: Job) -> Design:
-    run, (counts, fired, positions) = job.folder, _stored_pulses(job)
-    offsets, ip = run.stimuli.offsets_samples, None
-    if offsets is None:  # an earlier release has left only these events to find them from
-        offsets = robust_offsets(Constraint.of(fired, positions), run.core.times_samples(counts))
+    run, ip = job.folder, None
     if job.config.rtl.network == "hls":
         estimate = run.result("hls").estimate
         assert estimate
         ip = Ip.of(run.hls, run.core, estimate)
-    return Design(Layout(run.core, job.config.rtl), file_hash(run.network_file), counts, offsets, ip)
+    return Design(Layout(run.core, job.config.rtl), run.network_file, run.stimuli.counts, offsets_samples(job), ip)
 
 
 def write_verilog(job: Job) -> Outcome:

@@ -35,5 +35,6 @@ def check(data: Dataset) -> None:
     budget.check_wishes(config.hls)
     check_frequencies(config, data.sample_period_ns)
     if config.rtl.enabled:
-        unpruned = round(multiplications * (1 - config.quantization.sparsity))
-        limits.check(data.front_end, config.rtl, architecture.is_recurrent, unpruned)
+        if config.rtl.network == "unrolled":  # only there do pruned weights cost nothing
+            multiplications = round(multiplications * (1 - config.quantization.sparsity))
+        limits.check(data.front_end, config.rtl, architecture.layers, multiplications)

@@ -10,9 +10,11 @@ from fpga_timing.hls import budget
 from fpga_timing.hls.project import FORMAT_VERSION, read_manifest
 from fpga_timing.hls.vendor.build import Patience, build, find_tool
 from fpga_timing.pipeline import replacement, stages, verdict
+from fpga_timing.pipeline.firmware import design_of
 from fpga_timing.pipeline.folder import CONFIG, RunFolder
 from fpga_timing.pipeline.job import Job
 from fpga_timing.rtl import project as verilog
+from fpga_timing.rtl.simulate import RtlSimulation, simulate
 
 
 def overridden(run: RunFolder, overrides: list[str]) -> Config:
@@ -106,6 +108,21 @@ def run_rtl(run: RunFolder, overrides: list[str], rewrite: bool, waves: bool) ->
         _renew(job, "yosys", is_right)
     if not (routing and routing.routed_id == design):
         _renew(job, "nextpnr", is_right and config.rtl.route_mhz is not None)
+
+
+def try_loading(run: RunFolder, new: RunFolder, overrides: list[str], waves: bool) -> RtlSimulation:
+    """Simulate the run's Verilog as it is, with the network of `new` loaded into it. Nothing is stored."""
+    job = Job(run, overridden(run, overrides))
+    if not (job.config.rtl.network == "loadable" and _has_verilog(job)):
+        raise InputError(
+            f"{run.path} has no Verilog with a loadable engine and these keys, so nothing can be loaded into it.",
+            "Write it first, with `fpga-timing rtl RUN --set rtl.network=loadable`.",
+        )
+    new.check(create=False)
+    design, other = design_of(job), design_of(Job(new, new.config.but(rtl=job.config.rtl)))
+    design.image_of(new.path)
+    console.print("verilator ...")
+    return simulate(run.rtl, design, waves, other)
 
 
 def _has_verilog(job: Job) -> bool:

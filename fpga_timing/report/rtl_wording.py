@@ -36,6 +36,8 @@ def _summary_line(own: RtlSummary) -> str:
     what = "one channel"
     if own.buffer_depth:
         network = "the hls4ml IP" if own.network == "hls" else f"one {own.network} network"
+        if own.multipliers:
+            network = f"a loadable engine with {own.multipliers} multiplier{'s' if own.multipliers > 1 else ''}"
         channels = "1 channel" if own.channels == 1 else f"{own.channels} channels"
         what = f"{channels} with buffers of {own.buffer_depth} windows, and {network}"
     return f"Verilog {own.top}: {what}. Its time wraps round after {own.wrap_days:,.1f} days."
@@ -76,6 +78,8 @@ def _synthesis_line(logic: RtlSynthesis, report: Sections) -> str:
         f"Size, {logic.source} for {logic.family}: {logic.lut:,} LUT, {logic.ff:,} FF, {logic.dsp} DSP, "
         f"{logic.bram_18k} BRAM 18K; the longest path has {logic.longest_path_cells} cells, carry chains included."
     )
+    if engine := logic.engine:
+        line += f" The engine alone takes {engine['lut']:,} LUT, {engine['dsp']} DSP and {engine['bram_18k']} BRAM 18K."
     if logic.without_ip and (ip := report.estimate):
         line += f" That is without the IP, whose HLS report is estimated at {ip.lut:,} LUT and {ip.dsp} DSP."
     return line

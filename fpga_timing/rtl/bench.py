@@ -123,6 +123,12 @@ class Bench:
         rows = np.fromfile(self.scratch / "hits", "<u8").reshape(-1, 3).tolist()
         return [(cycle, high << 64 | low) for cycle, low, high in rows]
 
+    def take_windows(self) -> tuple[bytes, np.ndarray]:
+        """Return the stream of raw windows since the last call, and which of its words had TLAST."""
+        self.order("take", "windows")
+        words = np.fromfile(self.scratch / "windows", "<u4").reshape(-1, 2)
+        return words[:, 0].tobytes(), np.flatnonzero(words[:, 1])
+
     def access(self, write_at: int = -1, value: int = 0, strobes: int = 15, read_at: int = -1) -> list[int]:
         """Write and read at once, where an address is given. Return both responses, and what was read."""
         return self.order("access", write_at, value, strobes, read_at)

@@ -91,7 +91,7 @@ class CoreTrials:
         for last, ticks, flags in zip(*(values.tolist() for values in model[:3]), strict=True):
             if last < samples.shape[1]:
                 hit = Hit((first_ticks + ticks) % 2**64, flags)
-                ledger.awaited.append(Awaited(hit, last, int(sent[last // layout.lanes])))
+                ledger.awaited.append(Awaited((hit,), last, int(sent[last // layout.lanes])))
         latencies = [ledger.deliver(Hit(word % 2**64, word >> 64), cycle) for cycle, word in bench.take()]
 
         lost = bench.order("lost")[0] - first_lost

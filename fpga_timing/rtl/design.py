@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fpga_timing.atomic import file_hash
 from fpga_timing.errors import InputError
+from fpga_timing.rtl import image
 from fpga_timing.rtl.files import design_id
 from fpga_timing.rtl.ip import Ip
 from fpga_timing.rtl.layout import Layout
@@ -17,12 +19,27 @@ from fpga_timing.rtl.streams import Source
 @dataclass(frozen=True, eq=False)
 class Design:
     layout: Layout
-    network_sha256: str
+    network_file: Path
     records: np.ndarray
     """The test benches take their pulses from these events x channels x samples counts."""
     offsets_samples: np.ndarray
     """Each of the data's channels is late by this much."""
     ip: Ip | None = None
+
+    @cached_property
+    def network_sha256(self) -> str:
+        return file_hash(self.network_file)
+
+    def image_of(self, run: Path) -> np.ndarray:
+        """Return the engine's memory for the network of this run folder, or refuse it if it does not fit."""
+        assert self.layout.engine
+        try:
+            return image.image_of(image.read_run(run), self.layout.engine.description)
+        except ValueError as reason:
+            mend = "`fpga-timing retrain` gives a network that fits. Any other needs Verilog of its own."
+            if run == self.network_file.parent:
+                mend = "Train with fewer bits, or use rtl.network: hls."
+            raise InputError(f"the network does not fit the loadable engine: {reason}.", mend) from None
 
     def id_on_disk(self, folder: Path) -> str:
         return design_id(folder, self.layout.core, self.ip.folder if self.ip else None)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,13 +11,20 @@ from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.front_end import Channel
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.normalizer import MANTISSA_BITS
+from fpga_timing.rtl.engine import Engine
 
 _MARKS = 4
 """Beside its height, a sample says whether it is clipped, a repeated crossing, recovering, and live."""
 _WINDOW_CYCLES = 5
 _NORMALIZER_CYCLES = 7
 """Beside finding the peak, a clock each goes to means, exponent, reciprocal, gain, products, centring and limiting."""
+_SERIAL_NORMALIZER_CYCLES = 9
+"""Beside these, it passes the bins twice."""
 _ARBITER_CYCLES = 3
+_SETTLING_CYCLES = 16
+"""This covers the way from a grant to the window's first word, and the engine's own registers."""
+_TRAINING_MARGIN_SAMPLES = 16
+"""Training shifts a window, and interpolates between samples, so it needs some before it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +37,41 @@ class Layout:
     @property
     def top(self) -> str:
         return "timing_system" if self.wishes.is_system else "timing_core"
+
+    @cached_property
+    def engine(self) -> Engine | None:
+        return Engine(self.core, self.wishes.multipliers) if self.wishes.network == "loadable" else None
+
+    @property
+    def row_bits(self) -> int:
+        return (self.engine.cycles - 1).bit_length() if self.engine else 0
+
+    @property
+    def settle_cycles(self) -> int:
+        """A window has left the engine this many clocks after its grant."""
+        return self.words + self.inputs_cycles + self.period_cycles + _SETTLING_CYCLES
+
+    @property
+    def sends_windows(self) -> bool:
+        return self.engine is not None if self.wishes.windows is None else self.wishes.windows
+
+    @property
+    def record_lead_words(self) -> int:
+        """A raw window has this many words before its event's first trigger, as the training records had."""
+        front = self.core.front_end
+        needed = front.baseline_samples + front.before + _TRAINING_MARGIN_SAMPLES
+        return math.ceil(max(front.each("anchor").min(), needed) / self.lanes) + 1
+
+    @property
+    def record_words(self) -> int:
+        front, anchors = self.core.front_end, self.core.front_end.each("anchor")
+        needed = np.ptp(anchors) + self.after + _TRAINING_MARGIN_SAMPLES
+        return self.record_lead_words + math.ceil(max(front.record_samples - anchors.min(), needed) / self.lanes) + 1
+
+    @property
+    def gate_words(self) -> int:
+        """By default, a coincidence lasts for the channels' usual delays and a window's tail."""
+        return math.ceil((np.ptp(self.core.front_end.each("anchor")) + self.after) / self.lanes)
 
     @property
     def channels(self) -> int:
@@ -94,7 +137,7 @@ class Layout:
     @property
     def period_cycles(self) -> int:
         """The arbiter grants a window at most once in this many clocks."""
-        return max(self.words, _ARBITER_CYCLES)
+        return max(self.words, _ARBITER_CYCLES, self.engine.cycles if self.engine else 0)
 
     @property
     def queue_hits(self) -> int:
@@ -111,7 +154,18 @@ class Layout:
 
     @property
     def normalizer_cycles(self) -> int:
-        return self.peak_levels + _NORMALIZER_CYCLES if self.core.front_end.normalizer else 0
+        """The loadable engine is slow enough for a normalizer that takes one bin at a time."""
+        if not self.core.front_end.normalizer:
+            return 0
+        if self.engine:
+            return 2 * len(self.bin_shifts) + _SERIAL_NORMALIZER_CYCLES
+        return self.peak_levels + _NORMALIZER_CYCLES
+
+    @property
+    def bin_shifts(self) -> list[int]:
+        """A bin's sum, shifted left by this, is its mean."""
+        own = self.core.front_end.normalizer
+        return [weight.bit_length() - 1 for weight in own.weights] if own else []
 
     @property
     def inputs_cycles(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fpga_timing.fixed.front_end import Channel, Trace
 from fpga_timing.fixed.network import Core
-from fpga_timing.rtl.ports import LOST_BEFORE
+from fpga_timing.rtl.ports import BANK, LOST_BEFORE
 
 
 class Mismatch(RuntimeError):
@@ -55,7 +55,8 @@ def _expected(core: Core, own: Channel, trace: Trace) -> Expected:
 
 
 class Awaited(NamedTuple):
-    hit: Hit
+    hits: tuple[Hit, ...]
+    """While a network is being loaded, the hit may be either bank's."""
     last_sample: int
     sent_cycle: int
     """The window's last sample went in at this clock."""
@@ -79,14 +80,15 @@ class Ledger:
         number, skips = self.delivered + self.skipped, 0
         if hit.flags & LOST_BEFORE:
             hit = hit._replace(flags=hit.flags - LOST_BEFORE)
-            skips = next((index for index, own in enumerate(self.awaited) if index and own.hit == hit), 1)
+            skips = next((index for index, own in enumerate(self.awaited) if index and hit in own.hits), 1)
         if skips >= len(self.awaited):
             raise Mismatch(f"hit {number}, at {hit.ticks} ticks, is not in the model")
         for _ in range(skips + 1):
             wanted = self.awaited.popleft()
-        if hit != wanted.hit:
-            wrong = [name for name in Hit._fields if getattr(hit, name) != getattr(wanted.hit, name)]
-            given, model = (" and ".join(f"{name} {getattr(own, name)}" for name in wrong) for own in (hit, wanted.hit))
+        if hit not in wanted.hits:
+            right = min(wanted.hits, key=lambda own: (own.flags ^ hit.flags) & BANK)
+            wrong = [name for name in Hit._fields if getattr(hit, name) != getattr(right, name)]
+            given, model = (" and ".join(f"{name} {getattr(own, name)}" for name in wrong) for own in (hit, right))
             raise Mismatch(
                 f"hit {number + skips}, whose window ends at sample {wanted.last_sample}, has {given}, "
                 f"but the model has {model}"

@@ -38,13 +38,20 @@ HIT_FIELDS = {
     "channel": Field(112, 8, False, "the channel, from 0"),
     "flags": Field(120, 8, False, "the flags below"),
 }
-LOST_BEFORE = 16
+LOST_BEFORE, BANK = 16, 32
 FLAGS = {
     "CLIPPED": (2, "a sample of the window is at the clip level"),
     "PILE_UP": (4, "another pulse, or an unsettled baseline, may have moved the time"),
     "OUT_OF_RANGE": (8, "the time is beyond what the calibration covered, or the window leaves the stream"),
     "LOST_BEFORE": (LOST_BEFORE, "this channel has lost hits since its last one"),
 }
+BANK_FLAG = {"BANK": (BANK, "the weights of bank 1 timed it, and else those of bank 0")}
+WINDOW_PORTS = [
+    Port("window_tdata", "output", 32, "raw windows for retraining, on AXI4-Stream"),
+    Port("window_tlast", "output", 1, "the last word of one channel's window"),
+    Port("window_tvalid", "output", 1, "the word is valid"),
+    Port("window_tready", "input", 1, "holding it low costs windows, and never a hit"),
+]
 
 _BUS_INPUTS = {"awaddr": 16, "awvalid": 1, "wdata": 32, "wstrb": 4, "wvalid": 1, "bready": 1}
 _BUS_INPUTS |= {"araddr": 16, "arvalid": 1, "rready": 1}
@@ -72,7 +79,8 @@ def top_ports(layout: Layout) -> list[Port]:
     ]
     if is_system:
         sync = Port("sync", "input", 1, "its rising edge can load the timestamp; it must be synchronous to `clk`")
-        return [*first, sync, Port("hit_tdata", "output", 128, "one hit"), *handshake, *BUS_PORTS]
+        windows = WINDOW_PORTS if layout.sends_windows else []
+        return [*first, sync, Port("hit_tdata", "output", 128, "one hit"), *handshake, *windows, *BUS_PORTS]
     return [
         *first,
         Port("hit_tdata", "output", 64, "the time in ticks since the first sample after reset"),

@@ -1,17 +1,21 @@
 """The Verilog is written here, with all that goes with it. No tool is run."""
 
+import inspect
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from fpga_timing.atomic import write_text
 from fpga_timing.config import Rtl
 from fpga_timing.fixed import baseline, front_end, normalizer
-from fpga_timing.fixed.layers import LSTM
+from fpga_timing.fixed.layers import spec_of
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls.vendor.results import SOLUTION
-from fpga_timing.rtl import limits, ports, syntax
+from fpga_timing.rtl import image, limits, ports, syntax
 from fpga_timing.rtl.bench import CARRY_IN
 from fpga_timing.rtl.core_trials import other_channel
 from fpga_timing.rtl.design import Design
@@ -19,13 +23,29 @@ from fpga_timing.rtl.files import BENCH, CORE_BENCH, DRIVER, SOURCES
 from fpga_timing.rtl.ip import STAND_IN
 from fpga_timing.rtl.layout import Layout
 from fpga_timing.rtl.network import MODULE, compile_network
+from fpga_timing.rtl.registers import SWITCHED
 from fpga_timing.rtl.vectors import vectors
 from fpga_timing.templating import render
+from fpga_timing.waveforms.instruments import windows
 
-_OF_THE_NETWORK = ("core", "system", "registers", "front_end", "inputs", "normalizer", "stamp")
+_OF_THE_NETWORK = (
+    *(
+        "core",
+        "system",
+        "registers",
+        "front_end",
+        "inputs",
+        "normalizer",
+        "serial_normalizer",
+        "gain",
+        "stamp",
+        "weights",
+    ),
+)
 """These modules are templates. The others, but for the engine, are the same for every design."""
 _SHARED = ("front_end", "baseline", "trigger", "inputs", "window", "stamp", "fifo", "delay", "saturate")
 _OF_A_SYSTEM = ("registers", "axi_lite", "timestamp", "counter", "buffer", "arbiter", "select", "replay", "pulse")
+_SYNTAX = ("literal", "literals", "packed", "extended", "assignments", "connections")
 _LIBRARY = f"{MODULE}_library.v"
 
 
@@ -43,18 +63,28 @@ class RtlSummary:
     """The time wraps round after so long."""
     offsets_ps: list[float]
     """A system starts with these offsets for the data's channels."""
+    multipliers: int | None = None
+    """The loadable engine has this many."""
 
 
 def check(core: Core, wishes: Rtl) -> None:
-    limits.check(core.front_end, wishes, any(isinstance(la, LSTM) for la in core.layers), core.multiplications)
+    weights = sum(layer.weights.size for layer in core.layers)
+    multiplications = weights if wishes.network == "loadable" else core.multiplications
+    limits.check(core.front_end, wishes, [spec_of(layer) for layer in core.layers], multiplications)
 
 
 def summary(design: Design) -> RtlSummary:
     layout, wishes = design.layout, design.layout.wishes
     offsets_ps = 1e3 * layout.core.sample_period_ns * design.offsets_samples
-    depth = wishes.buffer_depth if wishes.is_system else None
     return RtlSummary(
-        layout.top, layout.channels, wishes.network, depth, layout.clock_mhz, layout.wrap_days, offsets_ps.tolist()
+        top=layout.top,
+        channels=layout.channels,
+        network=wishes.network,
+        buffer_depth=wishes.buffer_depth if wishes.is_system else None,
+        needed_mhz=layout.clock_mhz,
+        wrap_days=layout.wrap_days,
+        offsets_ps=offsets_ps.tolist(),
+        multipliers=layout.engine.multipliers if layout.engine else None,
     )
 
 
@@ -62,7 +92,14 @@ def _modules(layout: Layout) -> list[str]:
     front = layout.core.front_end
     modules = ["system", *_OF_A_SYSTEM] if layout.wishes.is_system else ["core", "queue"]
     modules += _SHARED
-    modules += ["sums", "normalizer"] if front.normalizer else ["scaler"]
+    if front.normalizer:
+        modules += ["sums", "gain", "serial_normalizer" if layout.engine else "normalizer"]
+    else:
+        modules.append("scaler")
+    if layout.engine:
+        modules += ["banks", "weights"]
+    if layout.sends_windows:
+        modules.append("sampler")
     if front.rise_test:
         modules.append("pile_up")
     return modules
@@ -70,19 +107,27 @@ def _modules(layout: Layout) -> list[str]:
 
 def _values(design: Design) -> dict[str, Any]:
     layout = design.layout
+    period_bits = int(np.float64(layout.core.sample_period_ns).view(np.uint64))
     return {
-        **{name: getattr(syntax, name) for name in ("literal", "literals", "packed", "extended", "connections")},
+        **{name: getattr(syntax, name) for name in _SYNTAX},
         **{"rules": front_end, "tracking": baseline, "dividing": normalizer},
         **{"layout": layout, "wishes": layout.wishes, "core": layout.core, "front": layout.core.front_end},
         **{"lanes": layout.lanes, "bits": layout.height_bits, "ip": design.ip, "solution": SOLUTION},
         **{"ports": ports.top_ports(layout), "bus_ports": ports.BUS_PORTS},
-        **{"hit_fields": ports.HIT_FIELDS, "flags": ports.FLAGS},
+        **{"hit_fields": ports.HIT_FIELDS, "flags": ports.FLAGS | (ports.BANK_FLAG if layout.engine else {})},
+        **{"engine": layout.engine, "image_rules": image, "switched": SWITCHED},
+        **{"window_magic": int.from_bytes(windows.MAGIC, "little"), "period_bits": period_bits},
         **{"registers": design.registers, "network_sha256": design.network_sha256},
     }
 
 
 def _copied(name: str) -> str:
     return (files(__package__) / "templates" / name).read_text()
+
+
+def _body_of(module: ModuleType) -> str:
+    """Return a module's source without its docstring."""
+    return inspect.getsource(module).split('"""', 2)[2].strip()
 
 
 def write_project(folder: Path, design: Design, thresholds: list[tuple[int, int]] | None) -> list[Path]:
@@ -98,6 +143,9 @@ def write_project(folder: Path, design: Design, thresholds: list[tuple[int, int]
         network = values["network"] = compile_network(layout.core, wishes.adders_per_stage)
         add(f"{MODULE}.v", "network.v")
         add(_LIBRARY, "network_library.v")
+    if layout.engine:
+        values["image"] = design.image_of(design.network_file.parent)
+        values["image_source"] = _body_of(image)
     add("timing_engine.v", f"engine_{wishes.network}.v")
     for module in _modules(layout):
         name = f"timing_{module}.v"
@@ -108,7 +156,7 @@ def write_project(folder: Path, design: Design, thresholds: list[tuple[int, int]
     if wishes.network == "unrolled":
         add("NOTICE.md")
         texts |= {"licences/LGPL-3.0.txt": network.licence, "licences/GPL-3.0.txt": _copied("GPL-3.0.txt")}
-    else:
+    if design.ip:
         for name in STAND_IN:
             add(name)
     if wishes.is_system:

@@ -18,7 +18,7 @@ def try_registers(player: Player, rng: np.random.Generator) -> None:
     system, table = player.system, player.registers
     if len(system.channels) != len(player.states):
         raise Mismatch(f"channel_count reads {len(system.channels)}")
-    defaults = [(system, own, 0) for own in table.common if own.access == "setting"]
+    defaults = [(system, own, own.defaults[0]) for own in table.common if own.access == "setting"]
     for index, channel in enumerate(system.channels):
         defaults += [(channel, own, own.defaults[index]) for own in table.channel if own.access == "setting"]
     _read_back(defaults)
@@ -38,7 +38,7 @@ def try_registers(player: Player, rng: np.random.Generator) -> None:
 def _any_value(register: Register, rng: np.random.Generator) -> int:
     if register.name == "polarity":
         return int(rng.choice([-1, 1]))
-    return int(rng.integers(register.format.min, register.format.max, endpoint=True))
+    return register.format.min + int.from_bytes(rng.bytes(8)) % 2**register.bits
 
 
 def _opposite(register: Register, value: int) -> int:
@@ -58,12 +58,12 @@ def _try_refusals(player: Player) -> None:
         *((table.CHANNELS_AT + table.STRIDE * own, table.channel) for own in {0, channels - 1}),
     ]
     # One more bit in a good address makes a bad one, unless it names another channel.
-    beyond = [1 << bit for bit in range(6, 16) if 1 << bit != table.CHANNELS_AT]
+    beyond = [1 << bit for bit in range(7, 16) if 1 << bit != table.CHANNELS_AT]
     beyond += [table.CHANNELS_AT + table.STRIDE * channels, table.CHANNELS_AT + 0x8000]
     blocks += [(base, []) for base in beyond]
     for base, block in blocks:
         readable, writable = table.mask(block, "setting", "status"), table.mask(block, "setting", "command")
-        for word in range(table.STRIDE // 4):
+        for word in range((table.STRIDE if base else table.COMMON_BYTES) // 4):
             address = base + 4 * word
             strobes = 15 - (1 << word % 4) if writable >> word & 1 else 15
             wrote, read, _ = bench.access(address, 0xFFFF_FFFF, strobes, read_at=address)

@@ -1,5 +1,6 @@
 """This one table gives the registers' Verilog, their page of the datasheet, the C header and the Python driver."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,6 +15,8 @@ CHANNEL_CONSTANTS = (
     *("tracking_step", "start_limit_counts", "rise_limit_counts"),
 )
 """These registers have the names and meanings of the frozen network's constants."""
+SWITCHED = ("offset_ticks", "start_limit_counts", "rise_limit_counts")
+"""These belong to a network, and change with its bank."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,10 @@ class Register:
     meaning: str
     signed: bool = False
     constant: int | None = None
-    defaults: tuple[int, ...] = ()
-    """A channel's setting has these values after a reset, one for each channel."""
+    defaults: tuple[int, ...] = (0,)
+    """A setting has this value after a reset. A channel's has one for each channel."""
+    replaces: str | None = None
+    """That setting takes this one's value as the banks are switched."""
     offset: int = 0
     """It lies this many bytes into its block, with its low word first."""
 
@@ -46,11 +51,12 @@ class RegisterMap:
 
     CHANNELS_AT = 0x4000
     STRIDE = 0x40
+    COMMON_BYTES = 0x80
 
     @property
     def wired(self) -> list[Register]:
         """These are connected to the rest of the system."""
-        return [register for register in (*self.common, *self.channel) if register.constant is None]
+        return [own for own in (*self.common, *self.channel) if own.constant is None and not own.replaces]
 
     def named(self, name: str) -> Register:
         return next(own for own in (*self.common, *self.channel) if own.name == name)
@@ -64,14 +70,41 @@ class RegisterMap:
         return sum((1 << own.words) - 1 << own.offset // 4 for own in block if own.access in accesses)
 
 
-def _placed(*block: Register) -> list[Register]:
-    return [replace(own, offset=4 * sum(other.words for other in block[:index])) for index, own in enumerate(block)]
+def _placed(*block: Register, start: int = 0) -> list[Register]:
+    ends = itertools.accumulate((4 * own.words for own in block), initial=start)
+    return [replace(own, offset=offset) for own, offset in zip(block, ends, strict=False)]
+
+
+def _for_loading(identity: int) -> list[Register]:
+    return _placed(
+        Register("built_for", "status", 64, "The engine was built with this network.", constant=identity),
+        Register("next_network", "setting", 64, "`network` takes this value at the switch."),
+        Register("image_address", "setting", 25, "It names a word of the memory: bank << 24 | column << 16 | row."),
+        Register("image_word", "setting", 32, "This is the word to store."),
+        Register("store", "command", 1, "Store it. Nothing happens in the bank in use, or while switching."),
+        Register("stored_word", "status", 32, "The memory has this word at that address."),
+        Register("switch_banks", "command", 1, "Time all windows from now on with the other bank."),
+        Register("switching", "status", 1, "Windows may still be using the bank before."),
+        Register("bank", "status", 1, "New windows are timed with this bank."),
+        start=0x40,
+    )
+
+
+def _for_windows(layout: Layout) -> list[Register]:
+    least, gate = min(layout.channels, 2), layout.gate_words
+    return _placed(
+        Register("prescale", "setting", 32, "The windows of one in this many coincidences are sent. 0 sends none."),
+        Register("multiplicity", "setting", 9, "A coincidence has at least this many channels.", defaults=(least,)),
+        Register("gate_words", "setting", 16, "They trigger within so many words of the first.", defaults=(gate,)),
+        start=0x70,
+    )
 
 
 def register_map(layout: Layout, network_sha256: str, offsets_ticks: Sequence[int]) -> RegisterMap:
     """`offsets_ticks` are those of the data's channels. Nothing is known of further ones, which start with 0."""
     bits, time_bits, identity = layout.height_bits, layout.time_bits, int(network_sha256[:16], 16)
     offsets = (*offsets_ticks, *[0] * layout.channels)[: layout.channels]
+    built_in = None if layout.engine else identity
 
     def constant(name: str, bits: int, meaning: str, signed: bool = False) -> Register:
         defaults = tuple(getattr(channel, name) for channel in layout.default_channels)
@@ -79,7 +112,7 @@ def register_map(layout: Layout, network_sha256: str, offsets_ticks: Sequence[in
 
     common = _placed(
         Register("format", "status", 32, "The letters TS, and the version of this map.", constant=FORMAT),
-        Register("network", "status", 64, "The start of the frozen network's SHA-256.", constant=identity),
+        Register("network", "status", 64, "The start of the frozen network's SHA-256.", constant=built_in),
         Register("channel_count", "status", 9, "The system has this many channels.", constant=layout.channels),
         Register("now_samples", "status", time_bits, "The timestamp."),
         Register("preset_samples", "setting", time_bits, "A load gives the next word's first sample this time."),
@@ -103,4 +136,16 @@ def register_map(layout: Layout, network_sha256: str, offsets_ticks: Sequence[in
         Register("lost", "status", 32, "These triggers found the channel's buffer full."),
         Register("dead_samples", "status", 48, "The trigger was not armed for this many samples."),
     )
+    if layout.engine:
+        common += _for_loading(identity)
+        successors = [
+            replace(
+                own, name=f"next_{own.name}", meaning=f"`{own.name}` becomes this at the switch.", replaces=own.name
+            )
+            for own in channel
+            if own.name in SWITCHED
+        ]
+        channel = _placed(*channel, *successors)
+    if layout.sends_windows:
+        common += _for_windows(layout)
     return RegisterMap(common, channel)

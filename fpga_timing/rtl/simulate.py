@@ -14,6 +14,7 @@ from fpga_timing.rtl.core_trials import CoreTrials
 from fpga_timing.rtl.design import Design
 from fpga_timing.rtl.files import BENCH, CORE_BENCH, DRIVER, sources
 from fpga_timing.rtl.ip import STAND_IN
+from fpga_timing.rtl.loading_trials import loading_of, stranger
 from fpga_timing.rtl.model import Mismatch
 from fpga_timing.rtl.prove import prove
 from fpga_timing.rtl.system_player import Player
@@ -76,34 +77,41 @@ def player_of(own: bench.Bench, folder: Path, design: Design, tally: Tally) -> P
         driver = runpy.run_path(str(folder / DRIVER))
     except Exception as error:  # it may have been edited in any way
         raise Mismatch(f"{DRIVER} cannot be loaded: {error!r}") from None
-    return Player(own, driver, design.registers, tally, _quiet_cycles(design))
+    return Player(own, driver, design.registers, tally, _quiet_cycles(design), design.layout.core)
 
 
 def _quiet_cycles(design: Design) -> int:
     """When no hit has been offered for this long, none is under way."""
-    cycles = _PIPELINE_CYCLES + 2 * design.layout.period_cycles
+    cycles = _PIPELINE_CYCLES + 2 * design.layout.period_cycles + design.layout.inputs_cycles
     if design.ip:
         own = design.ip.estimate
         cycles += 4 * (own.latency_cycles + own.interval_cycles + design.layout.core.front_end.input_count)
     return cycles
 
 
-def _try(own: bench.Bench, folder: Path, design: Design, tally: Tally) -> Sharing | None:
+def _try(own: bench.Bench, folder: Path, design: Design, tally: Tally, other: Design | None) -> Sharing | None:
     wanted_hits = design.layout.wishes.hits
-    if design.layout.wishes.is_system:
-        return SystemTrials(player_of(own, folder, design, tally), design.pulse_sources).run(wanted_hits)
-    CoreTrials(own, design.pulse_sources[0], tally, _quiet_cycles(design)).run(wanted_hits)
-    return None
+    if not design.layout.wishes.is_system:
+        CoreTrials(own, design.pulse_sources[0], tally, _quiet_cycles(design)).run(wanted_hits)
+        return None
+    player = player_of(own, folder, design, tally)
+    if other:
+        player.reset()
+        SystemTrials(player, other.pulse_sources).load(loading_of(other.network_file.parent), wanted_hits, turns=4)
+        return None
+    runs = [stranger(design, own.scratch / "stranger"), design.network_file.parent] if design.layout.engine else []
+    return SystemTrials(player, design.pulse_sources).run(wanted_hits, [loading_of(run) for run in runs])
 
 
-def simulate(folder: Path, design: Design, waves: bool) -> RtlSimulation:
+def simulate(folder: Path, design: Design, waves: bool, other: Design | None = None) -> RtlSimulation:
+    """Try the Verilog in `folder`. With an `other` design, only try that one's network in its loadable engine."""
     tally, ip = Tally(), design.ip
     result = RtlSimulation(design.id_on_disk(folder), design.layout.lanes, None)
     if ip and (changed := changed_weights(ip.folder)):
         return replace(result, failure=f"the IP's weights in {', '.join(changed)} are not the frozen network's")
     try:
         with running(folder, design, waves) as own:
-            sharing = _try(own, folder, design, tally)
+            sharing = _try(own, folder, design, tally, other)
     except RuntimeError as fault:  # a mismatch, or the driver's own refusal
         return replace(result, failure=f"stream {tally.streams} ({tally.trial}): {fault}", mismatches=1)
     proven, failure = prove(folder, design.layout)

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Sequence
 
 
-def literal(value: int, bits: int) -> str:
+def literal(value: int, bits: int, signed: bool = False) -> str:
     """Return the low `bits` bits of `value`, with their width."""
     if -(1 << bits - 1) <= value < 0:
         return f"-{bits}'sd{-value}"
+    if signed:
+        return f"{bits}'sd{value}"
     value %= 1 << bits
     return f"{bits}'d{value}" if value < 1 << 24 else f"{bits}'h{value:x}"
 
@@ -26,6 +28,12 @@ def extended(name: str, bits: int, wanted_bits: int, signed: bool) -> str:
         return name
     fill = f"{name}[{bits - 1}]" if signed else "1'b0"
     return f"{{{{{wanted_bits - bits}{{{fill}}}}}, {name}}}"
+
+
+def assignments(memory: str, values: Sequence[int], bits: int) -> str:
+    """Return the statements that give a memory its first words, several to a line."""
+    each = [f"{memory}[{index}] = {bits}'h{value:x};" for index, value in enumerate(values)]
+    return "\n".join(" ".join(each[start : start + 4]) for start in range(0, len(each), 4))
 
 
 def connections(names: Iterable[str]) -> str:

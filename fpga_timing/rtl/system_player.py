@@ -1,14 +1,17 @@
 """Streams are played through `timing_system` here, by its own Python driver, and all that comes out is checked."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpga_timing.fixed.front_end import QUIET_SAMPLES, Channel
+from fpga_timing.fixed.network import Core
 from fpga_timing.rtl.bench import CARRY_IN, Bench, Ready
 from fpga_timing.rtl.model import Awaited, Expected, Hit, Ledger, Mismatch, expected
-from fpga_timing.rtl.registers import CHANNEL_CONSTANTS, RegisterMap
+from fpga_timing.rtl.ports import BANK
+from fpga_timing.rtl.registers import CHANNEL_CONSTANTS, SWITCHED, RegisterMap
 from fpga_timing.rtl.trials import Tally
 
 COUNTERS = {"triggers": 32, "lost": 32, "dead_samples": 48}
@@ -18,11 +21,20 @@ class Delivered(NamedTuple):
     channel: int
     cycle: int
     latency_cycles: int
+    hit: Hit
 
 
 class Played(NamedTuple):
     triggers: int
     hits: list[Delivered]
+
+
+class Loading(NamedTuple):
+    """The driver loads the network of this run folder while a stream plays."""
+
+    run: Path
+    core: Core
+    offsets_samples: np.ndarray | None
 
 
 @dataclass
@@ -43,6 +55,9 @@ class Player:
     registers: RegisterMap
     tally: Tally
     quiet_cycles: int
+    core: Core
+    """The system times its hits with this network, in this bank. A reset changes neither."""
+    bank: int = 0
     system: Any = None
     states: list[State] = field(default_factory=list)
     now_samples: int = 0
@@ -69,7 +84,7 @@ class Player:
 
     def model(self, samples: np.ndarray) -> list[Expected | None]:
         """Return what each channel makes of channels x samples counts, or None if it is disabled."""
-        models = expected(self.bench.layout.core, [state.constants for state in self.states], samples)
+        models = expected(self.core, [state.constants for state in self.states], samples)
         return [model if state.enable else None for model, state in zip(models, self.states, strict=True)]
 
     def play(
@@ -81,6 +96,7 @@ class Player:
         last_ready: Ready | None = Ready.ALWAYS,
         sync: np.ndarray | int = 0,
         loads: dict[int, int] | None = None,
+        loading: Loading | None = None,
     ) -> Played:
         """Play a stream, in which the timestamp must take the times of `loads` at those words.
 
@@ -90,8 +106,13 @@ class Player:
             for channel, state in zip(self.system.channels, self.states, strict=True):
                 channel.enable = int(state.enable)
         sent = self.bench.feed(samples, pauses, ready, sync)
-        self.bench.run()
         flush = self._flush(samples)
+        starts_ticks = self._starts_ticks(len(sent) + flush.shape[1] // self.bench.layout.lanes, loads or {})
+        choices = [self._hits(models, starts_ticks)]
+        if loading:
+            self._load(loading)
+            choices.append(self._hits(self.model(samples), starts_ticks))
+        self.bench.run()
         if last_ready is not None:
             for channel in self.system.channels:
                 channel.enable = 0
@@ -100,8 +121,10 @@ class Player:
             self.bench.run()
             self.bench.drain(last_ready, self.quiet_cycles)
 
-        starts_ticks = self._starts_ticks(len(sent) + flush.shape[1] // self.bench.layout.lanes, loads or {})
-        triggers = [self._await(*own, sent, starts_ticks) for own in zip(self.states, models, strict=True)]
+        triggers = [
+            self._await(state, model, sent, own)
+            for state, model, *own in zip(self.states, models, *choices, strict=True)
+        ]
         hits = [self._deliver(cycle, word) for cycle, word in self.bench.take()]
         self.tally.add(len(hits), 0)
         if last_ready is not None:
@@ -124,18 +147,37 @@ class Player:
         self.now_samples = (start + words * layout.lanes) % 2**layout.time_bits
         return starts_ticks
 
-    def _await(self, state: State, model: Expected | None, sent: np.ndarray, starts_ticks: np.ndarray) -> int:
+    def _load(self, loading: Loading) -> None:
+        self.system.load_network(loading.run)
+        self.core, self.bank, trained = loading.core, 1 - self.bank, loading.core.front_end.channels
+        for index, state in enumerate(self.states):
+            own = self.bench.layout.within_range(trained[index % len(trained)])
+            state.constants = replace(state.constants, **{name: getattr(own, name) for name in SWITCHED[1:]})
+            if loading.offsets_samples is not None and index < len(trained):
+                state.offset_ticks = round(loading.offsets_samples[index] / self.core.output.step)
+
+    def _hits(self, models: list[Expected | None], starts_ticks: np.ndarray) -> list[list[Hit]]:
+        """Return each channel's hits as the present bank and offsets would give them."""
+        layout, hits = self.bench.layout, list[list[Hit]]()
+        for state, model in zip(self.states, models, strict=True):
+            hits.append([])
+            if model:
+                complete = model.last_samples // layout.lanes + layout.lead_words
+                ticks = starts_ticks[complete] + (model.ticks - state.offset_ticks).astype(np.uint64)
+                fields = ticks, model.flags + BANK * self.bank, model.height_counts, model.charge_counts
+                hits[-1] += map(Hit, *(values.tolist() for values in fields))
+        return hits
+
+    def _await(self, state: State, model: Expected | None, sent: np.ndarray, choices: list[list[Hit]]) -> int:
         if model is None:
             return 0
-        layout = self.bench.layout
-        last_words = model.last_samples // layout.lanes
-        ticks = starts_ticks[last_words + layout.lead_words] + (model.ticks - state.offset_ticks).astype(np.uint64)
-        hits = map(Hit, *(values.tolist() for values in (ticks, model.flags, model.height_counts, model.charge_counts)))
-        cycles = sent[np.minimum(last_words, len(sent) - 1)]
-        state.ledger.awaited.extend(map(Awaited, hits, model.last_samples.tolist(), cycles.tolist()))
-        state.counted["triggers"] += len(ticks)
+        cycles = sent[np.minimum(model.last_samples // self.bench.layout.lanes, len(sent) - 1)]
+        state.ledger.awaited.extend(
+            map(Awaited, zip(*choices, strict=True), model.last_samples.tolist(), cycles.tolist())
+        )
+        state.counted["triggers"] += len(cycles)
         state.counted["dead_samples"] += model.dead_samples
-        return len(ticks)
+        return len(cycles)
 
     def _deliver(self, cycle: int, word: int) -> Delivered:
         hit = self.driver["decode"](word)
@@ -143,7 +185,7 @@ class Player:
             raise Mismatch(f"a hit names channel {hit.channel}")
         try:
             own = Hit(hit.ticks, hit.flags, hit.height_counts, hit.charge_counts)
-            return Delivered(hit.channel, cycle, self.states[hit.channel].ledger.deliver(own, cycle))
+            return Delivered(hit.channel, cycle, self.states[hit.channel].ledger.deliver(own, cycle), own)
         except Mismatch as mismatch:
             raise Mismatch(f"channel {hit.channel}, {mismatch}") from None
 

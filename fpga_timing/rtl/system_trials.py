@@ -1,7 +1,8 @@
 """The test bench puts `timing_system` through these trials, and measures the rates that it keeps up with."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -10,11 +11,13 @@ import numpy as np
 from fpga_timing.fixed.front_end import QUIET_SAMPLES
 from fpga_timing.rtl.bench import Ready
 from fpga_timing.rtl.layout import Layout
+from fpga_timing.rtl.loading_trials import try_loading
 from fpga_timing.rtl.model import Expected, Mismatch
 from fpga_timing.rtl.register_trials import try_registers
 from fpga_timing.rtl.streams import Source, digitized, varied
-from fpga_timing.rtl.system_player import Player
+from fpga_timing.rtl.system_player import Loading, Player
 from fpga_timing.rtl.trials import STARTS, back_pressure, pulses_in_a_stream, start_lead
+from fpga_timing.rtl.window_trials import try_windows
 
 _SATURATING_HITS = 300
 _POISSON_SAMPLES = (1 << 12, 1 << 20)
@@ -46,18 +49,33 @@ class SystemTrials:
     def layout(self) -> Layout:
         return self.player.bench.layout
 
-    def run(self, wanted_hits: int) -> Sharing:
+    def run(self, wanted_hits: int, loadings: Sequence[Loading] = ()) -> Sharing:
         try_registers(self.player, self.rng)
         self._saturation()
         self._bursts()
         self._capacity()
         self._starts()
         self._timestamps()
-        sharing, turn = self._poisson(wanted_hits // 5), 0
-        while self.player.tally.hits < wanted_hits or turn < 4:
-            self._wild(pulses_in_a_stream(wanted_hits, self.layout.channels), turn)
-            turn += 1
+        if self.layout.sends_windows:
+            try_windows(self.player, self.sources, self.rng)
+        sharing = self._poisson(wanted_hits // 5)
+        for loading in loadings:
+            self.load(loading, wanted_hits // 10, turns=1)
+        self.player.reset()
+        self._wild_turns(wanted_hits, turns=4)
         return sharing
+
+    def load(self, loading: Loading, wanted_hits: int, turns: int) -> None:
+        """Load a network while hits keep coming, and then try it with its own constants."""
+        self.cycles_per_hit = self.layout.period_cycles
+        try_loading(self.player, self.sources, loading, self.rng)
+        self._wild_turns(wanted_hits, turns)
+
+    def _wild_turns(self, wanted_hits: int, turns: int) -> None:
+        for turn in itertools.count():
+            if self.player.tally.hits >= wanted_hits and turn >= turns:
+                return
+            self._wild(pulses_in_a_stream(wanted_hits, self.layout.channels), turn)
 
     def _stream(self, trial: str, make: Callable[[Source], np.ndarray]) -> tuple[np.ndarray, list[Expected | None]]:
         self.player.tally.begin(trial)
@@ -151,7 +169,7 @@ class SystemTrials:
         return Sharing(self.cycles_per_hit, rate_hz, played.triggers, lost, max(latencies, default=0))
 
     def _wild(self, pulses: int, turn: int) -> None:
-        """The first turn has the default settings. In every other one, all channels have their pulses at once."""
+        """The first turn keeps the settings. In every other one, all channels have their pulses at once."""
         player, layout, rng = self.player, self.layout, self.rng
         for index, own in enumerate(layout.default_channels if turn else []):
             constants = varied(layout, own, turned=(index + turn) % 2 == 0, rng=rng)

@@ -18,6 +18,7 @@
 #endif
 
 constexpr int SAMPLE_BYTES = {{ (layout.channels * lanes * front.adc.bits + 7) // 8 }}, BUS_PATIENCE = 200, MOST_HITS_INSIDE = 20000;
+constexpr int MOST_WINDOW_WORDS = {{ 2 * layout.channels * (layout.record_words * lanes + 8) }};
 enum Ready { NEVER, ALWAYS, AT_RANDOM, AFTER_VALID };
 extern "C" {
 int ip_stalls = 0; // the stand-in for an IP stalls at random while the consumer does
@@ -34,7 +35,7 @@ static VerilatedContext context;
 static Vbench *top;
 static std::mt19937 dice{1};
 static std::vector<Word> words;
-static std::vector<uint64_t> hits;
+static std::vector<uint64_t> hits, windows;
 static size_t next_word = 0;
 static uint64_t cycle = 0;
 static uint32_t paused = 0, ready = ALWAYS;
@@ -67,6 +68,21 @@ static void half_clock(bool level) {
 #endif
 }
 
+{% if layout.sends_windows %}
+// The windows' consumer waits for tvalid, and then takes a word three times out of four.
+static bool window_stalled = false;
+static uint64_t window_shown;
+
+static void watch_windows() {
+    const uint64_t word = uint64_t(top->window_tlast) << 32 | top->window_tdata;
+    require(!window_stalled || (top->window_tvalid && word == window_shown), "a window's word changed while it waited");
+    window_stalled = top->window_tvalid && !top->window_tready;
+    window_shown = word;
+    if (top->window_tvalid && top->window_tready)
+        windows.push_back(word);
+}
+
+{% endif %}
 // Sets the inputs of a cycle, and checks the hits' stream. Samples that are not valid are those of any other word.
 static void begin_cycle() {
     top->samples_valid = 0;
@@ -86,8 +102,14 @@ static void begin_cycle() {
         std::memcpy(&top->samples, word->samples, SAMPLE_BYTES);
     top->hit_tready = ready == ALWAYS || (ready == AT_RANDOM && dice() % 2) || (ready == AFTER_VALID && stalled);
     ip_stalls = ready != ALWAYS;
+{% if layout.sends_windows %}
+    top->window_tready = window_stalled && dice() % 4;
+{% endif %}
     half_clock(0);
 
+{% if layout.sends_windows %}
+    watch_windows();
+{% endif %}
     require(!stalled || top->hit_tvalid, "a hit was withdrawn before it was taken");
     require(!stalled || !std::memcmp(&shown, &top->hit_tdata, sizeof shown), "a hit changed while it waited");
     stalled = top->hit_tvalid && !top->hit_tready;
@@ -118,6 +140,9 @@ static void reset() {
     end_cycle();
     top->reset = stalled = paused = 0;
     next_word = words.size();
+{% if layout.sends_windows %}
+    window_stalled = false;
+{% endif %}
 }
 
 static void feed(const std::string &name) {
@@ -131,9 +156,13 @@ static void feed(const std::string &name) {
 static void drain(uint32_t how, uint64_t quiet_cycles) {
     ready = how;
     const size_t most = hits.size() + 3 * MOST_HITS_INSIDE;
-    for (uint64_t quiet = 0; quiet < quiet_cycles; quiet = top->hit_tvalid ? 0 : quiet + 1) {
+    const size_t most_words = windows.size() + MOST_WINDOW_WORDS;
+    for (uint64_t quiet = 0; quiet < quiet_cycles; quiet++) {
+        const size_t words_before = windows.size();
         idle_cycle();
-        require(hits.size() < most, "hits keep coming, with no samples");
+        if (top->hit_tvalid || windows.size() > words_before)
+            quiet = 0;
+        require(hits.size() < most && windows.size() < most_words, "the output goes on, with no samples");
     }
 }
 {% if wishes.is_system %}
@@ -200,9 +229,10 @@ static std::string obey(const std::string &order, std::istream &orders) {
     else if (order == "drain" && orders >> a >> b)
         drain(a, b);
     else if (order == "take" && orders >> name) {
-        require(bool(std::ofstream(name, std::ios::binary).write(reinterpret_cast<char *>(hits.data()), 8 * hits.size()).flush()),
-                "the hits cannot be written");
-        hits.clear();
+        std::vector<uint64_t> &taken = name == "hits" ? hits : windows;
+        std::ofstream file(name, std::ios::binary);
+        require(bool(file.write(reinterpret_cast<char *>(taken.data()), 8 * taken.size()).flush()), "the disk is full");
+        taken.clear();
 {% if wishes.is_system %}
     } else if (order == "access" && orders >> a >> b >> c >> d)
         return access(a, b, c, d);

@@ -72,7 +72,11 @@ module timing_inputs (
 
 {% if n %}
     localparam integer NORMALIZER_CYCLES = {{ layout.normalizer_cycles }};
+{% if engine %}
+    timing_serial_normalizer normalizer (.clk(clk), .reset(reset), .start(found), .sums(window), .inputs(inputs));
+{% else %}
     timing_normalizer normalizer (.clk(clk), .sums(window), .inputs(inputs));
+{% endif %}
     timing_delay #(.BITS(3 + LANE_BITS), .STEPS(NORMALIZER_CYCLES)) notes (
         .clk(clk), .reset(1'b0), .step(1'b1), .in({window_flags, window_lane}), .out({flags, lane})
     );

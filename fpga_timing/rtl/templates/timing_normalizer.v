@@ -2,7 +2,6 @@
 // It takes a window in every clock, and gives its inputs {{ layout.normalizer_cycles }} clocks later.
 `timescale 1 ns / 1 ps
 {% set n = front.normalizer %}
-{% set table_bits = dividing.RECIPROCALS | length * dividing.RECIPROCAL_BITS %}
 {% set wide = layout.uncentred_bits %}
 
 module timing_normalizer (
@@ -10,23 +9,20 @@ module timing_normalizer (
     input  wire [{{ (front.length + 1) * n.mean_bits - 1 }}:0] sums,  // running sums of the heights, from just before the window to its end
     output reg  [{{ layout.inputs_bits - 1 }}:0] inputs
 );
-    localparam integer BINS = {{ n.bins | length }}, BITS = {{ n.mean_bits }}, INPUT_BITS = {{ front.input.bits }}, FRACTION_BITS = {{ front.input.fraction_bits }};
-    localparam integer MANTISSA_BITS = {{ dividing.MANTISSA_BITS }}, LEAST_EXPONENT = {{ n.least_exponent }}, GREATEST_EXPONENT = {{ n.greatest_exponent }};
-    localparam integer RECIPROCAL_BITS = {{ dividing.RECIPROCAL_BITS }}, GAIN_BITS = {{ n.gain_bits }}, DROPPED_BITS = {{ n.dropped_bits(front.input) }}, LEVELS = {{ layout.peak_levels }};
-    localparam integer EXPONENT_BITS = $clog2(GREATEST_EXPONENT + 1), PRODUCT_BITS = BITS + GAIN_BITS + 1, WIDE = {{ wide }};
-    localparam [{{ table_bits - 1 }}:0] RECIPROCALS = {{ packed(dividing.RECIPROCALS, dividing.RECIPROCAL_BITS) }};
+    localparam integer BINS = {{ n.bins | length }}, BITS = {{ n.mean_bits }}, INPUT_BITS = {{ front.input.bits }}, LEVELS = {{ layout.peak_levels }};
+    localparam integer GAIN_BITS = {{ n.gain_bits }}, DROPPED_BITS = {{ n.dropped_bits(front.input) }}, PRODUCT_BITS = BITS + GAIN_BITS + 1, WIDE = {{ wide }};
     localparam [(BINS+1)*WIDE-1:0] CENTRES = { {{- literals(n.centres, wide) | wordwrap(90, wrapstring="\n        ") -}} };
 
     reg [BINS*BITS-1:0] means;
     always @(posedge clk) begin
-{% for weight in n.weights %}
-        means[{{ loop.index0 }}*BITS +: BITS] <= (sums[{{ n.edges[loop.index] }}*BITS +: BITS] - sums[{{ n.edges[loop.index0] }}*BITS +: BITS]) << {{ weight.bit_length() - 1 }};
+{% for shift in layout.bin_shifts %}
+        means[{{ loop.index0 }}*BITS +: BITS] <= (sums[{{ n.edges[loop.index] }}*BITS +: BITS] - sums[{{ n.edges[loop.index0] }}*BITS +: BITS]) << {{ shift }};
 {% endfor %}
     end
     wire unused_within_bins = &sums;
 
     // Each clock halves the rivals for the peak. Bits below the least peak's mantissa cannot matter, and are left out.
-    localparam integer LOW = LEAST_EXPONENT > MANTISSA_BITS ? LEAST_EXPONENT - MANTISSA_BITS : 0, PEAK_BITS = BITS - LOW;
+    localparam integer LOW = {{ [n.least_exponent - dividing.MANTISSA_BITS, 0] | max }}, PEAK_BITS = BITS - LOW;
     genvar level, i;
     generate
         for (level = 0; level <= LEVELS; level = level + 1) begin : round
@@ -43,34 +39,18 @@ module timing_normalizer (
             end
         end
     endgenerate
-    wire [BITS+MANTISSA_BITS-1:0] peak = {round[LEVELS].rival[0].value, {LOW+MANTISSA_BITS{1'b0}}};
-    wire is_negative = peak[BITS+MANTISSA_BITS-1];
 
-    reg [EXPONENT_BITS-1:0] exponent, shift;
-    reg [MANTISSA_BITS-1:0] mantissa;
-    reg [GAIN_BITS-1:0] reciprocal, gain;
-    integer e;
-    always @(posedge clk) begin
-        exponent <= LEAST_EXPONENT[EXPONENT_BITS-1:0];
-        mantissa <= 0;
-        for (e = LEAST_EXPONENT; e <= GREATEST_EXPONENT; e = e + 1)
-            if (peak[e+MANTISSA_BITS] && !is_negative) begin
-                exponent <= e[EXPONENT_BITS-1:0];
-                mantissa <= peak[e +: MANTISSA_BITS];
-            end
-        reciprocal <= 0;
-        reciprocal[RECIPROCAL_BITS-1:0] <= RECIPROCALS[RECIPROCAL_BITS*mantissa +: RECIPROCAL_BITS];
-        shift <= GREATEST_EXPONENT[EXPONENT_BITS-1:0] - exponent;
-        gain <= reciprocal << shift;
-    end
-
+    wire [GAIN_BITS-1:0] gain;
+    wire [WIDE-1:0] size, late_size;
     wire [BINS*BITS-1:0] late_means;
-    wire [EXPONENT_BITS+MANTISSA_BITS-1:0] logarithm;
+    wire [BITS:0] peak = {round[LEVELS].rival[0].value, {LOW+1{1'b0}}};
+    wire unused_padding = peak[0];
+    timing_gain divider (.clk(clk), .peak(peak[BITS:1]), .peak_valid(1'b1), .size(size), .gain(gain));
     timing_delay #(.BITS(BINS * BITS), .STEPS(LEVELS + 3)) waiting_for_gain (
         .clk(clk), .reset(1'b0), .step(1'b1), .in(means), .out(late_means)
     );
-    timing_delay #(.BITS(EXPONENT_BITS + MANTISSA_BITS), .STEPS(3)) waiting_for_products (
-        .clk(clk), .reset(1'b0), .step(1'b1), .in({exponent, mantissa}), .out(logarithm)
+    timing_delay #(.BITS(WIDE), .STEPS(3)) waiting_for_products (
+        .clk(clk), .reset(1'b0), .step(1'b1), .in(size), .out(late_size)
     );
 
     generate
@@ -81,8 +61,8 @@ module timing_normalizer (
                 always @(posedge clk) product <= $signed(late_means[i*BITS +: BITS]) * $signed({1'b0, gain});
                 assign uncentred = {{ "{{" }}WIDE-PRODUCT_BITS+DROPPED_BITS{product[PRODUCT_BITS-1]}}, product[PRODUCT_BITS-1:DROPPED_BITS]};
                 wire unused_low_bits = &product;
-            end else begin : size
-                assign uncentred = {{ "{{" }}WIDE-EXPONENT_BITS-MANTISSA_BITS{1'b0}}, logarithm} << FRACTION_BITS >> (MANTISSA_BITS + 1);
+            end else begin : last
+                assign uncentred = late_size;
             end
             reg  [WIDE-1:0] centred;
             wire [INPUT_BITS-1:0] saturated;

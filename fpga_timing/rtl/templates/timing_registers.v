@@ -25,12 +25,15 @@ always @(posedge clk) begin
 {% endfor %}
             default: ;
         endcase
+{% for register in table if register.replaces %}
+    if (switches) {{ part(registers.named(register.replaces), 0, own) }} <= {{ part(register, 0, own) }};
+{% endfor %}
     if (reset) begin
 {% for register in table if register.access == "setting" %}
 {% if own %}
         {{ register.name }}[c*{{ register.bits }} +: {{ register.bits }}] <= {{ register.name | upper }}[c*{{ register.bits }} +: {{ register.bits }}];
 {% else %}
-        {{ register.name }} <= 0;
+        {{ register.name }} <= {{ literal(register.defaults[0], register.bits) }};
 {% endif %}
 {% endfor %}
     end
@@ -49,6 +52,9 @@ end
 module timing_registers (
     input  wire clk,
     input  wire reset,
+{% if engine %}
+    input  wire switches,  // the banks change places in this clock
+{% endif %}
 {% for port in bus_ports %}
     {{ port.declaration }},
 {% endfor %}
@@ -61,14 +67,17 @@ module timing_registers (
 {% for register in registers.channel if register.access == "setting" %}
     localparam [CHANNELS*{{ register.bits }}-1:0] {{ register.name | upper }} = { {{- literals(register.defaults, register.bits) | wordwrap(80, wrapstring="\n        ") -}} };
 {% endfor %}
-    // A block has 16 words, and these have a bit for each.
-    localparam [15:0] COMMON_READABLE = 16'b{{ "{:016b}".format(registers.mask(registers.common, "setting", "status")) }}, COMMON_WRITABLE = 16'b{{ "{:016b}".format(registers.mask(registers.common, "setting", "command")) }};
-    localparam [15:0] CHANNEL_READABLE = 16'b{{ "{:016b}".format(registers.mask(registers.channel, "setting", "status")) }}, CHANNEL_WRITABLE = 16'b{{ "{:016b}".format(registers.mask(registers.channel, "setting", "command")) }};
+{% for register in registers.channel if register.replaces %}
+    reg [CHANNELS*{{ register.bits }}-1:0] {{ register.name }};
+{% endfor %}
+    // These have a bit for each word of a block.
+    localparam [31:0] COMMON_READABLE = 32'b{{ "{:032b}".format(registers.mask(registers.common, "setting", "status")) }}, COMMON_WRITABLE = 32'b{{ "{:032b}".format(registers.mask(registers.common, "setting", "command")) }};
+    localparam [31:0] CHANNEL_READABLE = 32'b{{ "{:032b}".format(registers.mask(registers.channel, "setting", "status")) }}, CHANNEL_WRITABLE = 32'b{{ "{:032b}".format(registers.mask(registers.channel, "setting", "command")) }};
 
     wire [15:0] address;
     wire [31:0] data, channel_answer;
     reg  [31:0] value;  // that of the common block
-    reg  [3:0] place;
+    reg  [4:0] place;
     reg  chosen, in_channel, readable, writable;
     wire write;
     timing_axi_lite #(.ADDRESS_BITS(16), .LATENCY(LEVELS + 2)) bus (
@@ -81,8 +90,8 @@ module timing_registers (
     // The common block is at 0, and channel c's at {{ "0x%x + 0x%x" % (registers.CHANNELS_AT, registers.STRIDE) }} c.
     wire is_channel = address[15:14] == 2'b01 && address[1:0] == 0;
     always @(posedge clk) begin
-        place <= address[5:2];
-        chosen <= address[15:6] == 0 && address[1:0] == 0;
+        place <= {address[6] && !address[14], address[5:2]};
+        chosen <= address[15:7] == 0 && address[1:0] == 0;
         in_channel <= is_channel && {1'b0, address[13:6]} < CHANNELS[8:0];
         readable <= chosen && COMMON_READABLE[place] || in_channel && CHANNEL_READABLE[place];
         writable <= chosen && COMMON_WRITABLE[place] || in_channel && CHANNEL_WRITABLE[place];

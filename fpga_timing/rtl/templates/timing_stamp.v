@@ -13,12 +13,15 @@ module timing_stamp (
     output reg  [3:0] flags,
     output reg  valid
 );
-    localparam signed [63:0] CALIBRATED_MIN = {{ core.calibrated_ticks[0] }}, CALIBRATED_MAX = {{ core.calibrated_ticks[1] }};
-
     wire signed [63:0] wide = {{ "{{" }}{{ 64 - out.bits }}{fine[{{ out.bits - 1 }}]}}, fine};
+{% if engine %}
+    wire uncalibrated = 0;  // the engine knows that range, and has flagged it
+{% else %}
+    wire uncalibrated = wide < {{ literal(core.calibrated_ticks[0], 64, true) }} || wide > {{ literal(core.calibrated_ticks[1], 64, true) }};
+{% endif %}
     always @(posedge clk) begin
         ticks <= anchor_ticks + wide;
-        flags <= {window_flags[2] || wide < CALIBRATED_MIN || wide > CALIBRATED_MAX, window_flags[1:0], 1'b0};
+        flags <= {window_flags[2] || uncalibrated, window_flags[1:0], 1'b0};
         valid <= fine_valid && !reset;
     end
 endmodule

@@ -15,17 +15,23 @@ module timing_system #(
     localparam integer WORDS = {{ layout.words }}, LEAD = {{ layout.lead_words }}, AFTER = {{ layout.after }}, CHARGE_BITS = {{ layout.charge_bits }};
     localparam integer FRACTION_BITS = {{ core.output.fraction_bits }}, TIME_BITS = 64 - FRACTION_BITS;
     localparam integer DEPTH_BITS = {{ wishes.buffer_depth.bit_length() - 1 }}, QUEUE_BITS = {{ layout.queue_hits.bit_length() - 1 }};
-    localparam integer NOTE_BITS = 32 + 1 + LANE_BITS + TIME_BITS, LIMITS_BITS = 2 * BITS;
+    localparam integer LIMITS_BITS = 2 * BITS, NOTE_BITS = 1 + LIMITS_BITS + 32 + 1 + LANE_BITS + TIME_BITS;
 
-{% for register in registers.common if register.constant is none %}
-    wire [{{ register.bits - 1 }}:0] {{ register.name }};
-{% endfor %}
-{% for register in registers.channel %}
-    wire [CHANNELS*{{ register.bits }}-1:0] {{ register.name }};
+{% for register in registers.wired %}
+    wire [{{ "CHANNELS*%d-1" % register.bits if register in registers.channel else register.bits - 1 }}:0] {{ register.name }};
 {% endfor %}
     wire unused_polarity = &polarity;  // only its sign counts
+{% if engine %}
+    wire stores, switches;
+    timing_banks #(.SETTLE({{ layout.settle_cycles }}), .FIRST_NETWORK(64'h{{ network_sha256[:16] }})) banks (
+        .clk(clk), .reset(reset), .switch_banks(switch_banks), .next_network(next_network), .store(store),
+        .store_bank(image_address[24]), .stores(stores), .switches(switches), .switching(switching), .bank(bank), .network(network)
+    );
+{% else %}
+    wire bank = 0;
+{% endif %}
     timing_registers registers (
-        .clk(clk), .reset(reset),
+        .clk(clk), .reset(reset),{{ " .switches(switches)," if engine else "" }}
         {{ connections(bus_ports | map(attribute="name")) | wordwrap(110, wrapstring="\n        ") }},
         {{ connections(registers.wired | map(attribute="name")) | wordwrap(110, wrapstring="\n        ") }}
     );
@@ -35,16 +41,16 @@ module timing_system #(
         .sync_always(sync_always), .armed(armed), .now(now_samples)
     );
 
-    wire [CHANNELS-1:0] requests, grants;
+    wire [CHANNELS-1:0] triggered, requests, grants;
     wire [CHANNELS*NOTE_BITS-1:0] notes;
-    wire [CHANNELS*(LIMITS_BITS+WORD_BITS)-1:0] words;
+    wire [CHANNELS*WORD_BITS-1:0] words;
     genvar c;
     generate
         for (c = 0; c < CHANNELS; c = c + 1) begin : each
-            wire [WORD_BITS-1:0] word, replayed;
+            wire [WORD_BITS-1:0] word;
             wire [LANES-1:0] starts, dead;
             wire [TIME_BITS+LANE_BITS:0] note;
-            wire word_valid, triggered, dropped;
+            wire word_valid, dropped;
             timing_front_end #(.DELAY(AFTER % LANES)) front_end (
                 .clk(clk), .reset(reset), .enable(enable[c]), .negative(polarity[2*c+1]),
                 .baseline(baseline_counts[c*BITS +: BITS]), .threshold(threshold_counts[c*(BITS-1) +: BITS-1]),
@@ -58,14 +64,16 @@ module timing_system #(
                 .WORDS(WORDS), .LEAD(LEAD)
             ) buffer (
                 .clk(clk), .reset(reset), .word(word), .triggers(starts), .word_valid(word_valid), .now(now_samples),
-                .triggered(triggered), .lost(dropped), .request(requests[c]), .grant(grants[c]), .note(note), .replayed(replayed)
+                .triggered(triggered[c]), .lost(dropped), .request(requests[c]), .grant(grants[c]), .note(note),
+                .replayed(words[c*WORD_BITS +: WORD_BITS])
             );
-            assign notes[c*NOTE_BITS +: NOTE_BITS] = {offset_ticks[c*32 +: 32], note};
-            assign words[c*(LIMITS_BITS+WORD_BITS) +: LIMITS_BITS+WORD_BITS] =
-                {start_limit_counts[c*(BITS-1) +: BITS-1], rise_limit_counts[c*(BITS+1) +: BITS+1], replayed};
+            // A window takes all its settings in one clock, so it never sees a mixture.
+            assign notes[c*NOTE_BITS +: NOTE_BITS] = {
+                bank, start_limit_counts[c*(BITS-1) +: BITS-1], rise_limit_counts[c*(BITS+1) +: BITS+1], offset_ticks[c*32 +: 32], note
+            };
 
             timing_counter #(.CARRY_IN(CARRY_IN)) trigger_count (
-                .clk(clk), .clear(reset || clear), .events(triggered), .count(triggers[c*32 +: 32])
+                .clk(clk), .clear(reset || clear), .events(triggered[c]), .count(triggers[c*32 +: 32])
             );
             timing_counter #(.CARRY_IN(CARRY_IN)) lost_count (
                 .clk(clk), .clear(reset || clear), .events(dropped), .count(lost[c*32 +: 32])
@@ -96,14 +104,14 @@ module timing_system #(
     wire [TIME_BITS-1:0] note_time;
     wire [LANE_BITS-1:0] note_lane;
     wire [WORD_BITS-1:0] chosen_word;
-    wire [LIMITS_BITS-1:0] chosen_limits;
-    wire note_gap, note_valid;
+    wire [LIMITS_BITS-1:0] note_limits;
+    wire note_bank, note_gap, note_valid;
     always @(posedge clk) words_channel <= channel;
     timing_select #(.BITS(NOTE_BITS), .COUNT(CHANNELS), .LEVELS(LEVELS)) select_note (
-        .clk(clk), .in(notes), .choice(channel), .out({note_offset, note_gap, note_lane, note_time})
+        .clk(clk), .in(notes), .choice(channel), .out({note_bank, note_limits, note_offset, note_gap, note_lane, note_time})
     );
-    timing_select #(.BITS(LIMITS_BITS + WORD_BITS), .COUNT(CHANNELS), .LEVELS(LEVELS)) select_word (
-        .clk(clk), .in(words), .choice(words_channel), .out({chosen_limits, chosen_word})
+    timing_select #(.BITS(WORD_BITS), .COUNT(CHANNELS), .LEVELS(LEVELS)) select_word (
+        .clk(clk), .in(words), .choice(words_channel), .out(chosen_word)
     );
     timing_delay #(.STEPS(LEVELS + 1)) grant_beside (.clk(clk), .reset(reset), .step(1'b1), .in(granted), .out(note_valid));
     timing_delay #(.BITS(CHANNEL_BITS), .STEPS(LEVELS)) channel_beside (
@@ -113,22 +121,25 @@ module timing_system #(
     // A window was complete LEAD words after its last one had come, and its anchor is AFTER samples before its end.
     localparam [63:0] AGE_TICKS = 64'd{{ layout.lead_words * lanes + layout.after }} << FRACTION_BITS;
     reg [63:0] end_ticks, back_ticks, anchor_ticks;
-    wire [CHANNEL_BITS:0] anchor_note;
+    wire [CHANNEL_BITS+1:0] anchor_note;
     wire anchor_valid;
     always @(posedge clk) begin
         end_ticks <= {note_time + {{ "{{" }}TIME_BITS-LANE_BITS{1'b0}}, note_lane}, {FRACTION_BITS{1'b0}}};
         back_ticks <= AGE_TICKS + {{ "{{" }}32{note_offset[31]}}, note_offset};
         anchor_ticks <= end_ticks - back_ticks;
     end
-    timing_delay #(.BITS(CHANNEL_BITS + 2), .STEPS(2)) anchor_beside (
-        .clk(clk), .reset(reset), .step(1'b1), .in({note_valid, note_gap, note_channel}), .out({anchor_valid, anchor_note})
+    timing_delay #(.BITS(CHANNEL_BITS + 3), .STEPS(2)) anchor_beside (
+        .clk(clk), .reset(reset), .step(1'b1), .in({note_valid, note_bank, note_gap, note_channel}), .out({anchor_valid, anchor_note})
     );
 
     wire [WORD_BITS-1:0] aligned;
     wire [LANES-1:0] in_window;
     wire last, aligned_valid;
-    reg [LIMITS_BITS-1:0] limits;
-    always @(posedge clk) limits <= chosen_limits;
+    reg [LIMITS_BITS-1:0] next_limits, limits;
+    always @(posedge clk) begin
+        if (note_valid) next_limits <= note_limits;
+        limits <= next_limits;
+    end
     timing_replay #(.LANES(LANES), .LANE_BITS(LANE_BITS), .BITS(BITS + 4), .WORDS(WORDS), .LENGTH({{ front.length }})) replay (
         .clk(clk), .reset(reset), .start(note_valid), .lane(note_lane), .word(chosen_word),
         .aligned(aligned), .in_window(in_window), .last(last), .valid(aligned_valid)
@@ -163,13 +174,23 @@ module timing_system #(
 
     wire [{{ core.output.bits - 1 }}:0] fine;
     wire fine_valid;
+{% if engine %}
+    wire inputs_bank, uncalibrated;
+    timing_delay #(.STEPS({{ layout.words + 1 + layout.inputs_cycles }})) bank_beside (.clk(clk), .reset(1'b0), .step(1'b1), .in(note_bank), .out(inputs_bank));
+{% else %}
+    wire uncalibrated = 0;  // timing_stamp knows that range
+{% endif %}
     timing_engine engine (
         .clk(clk), .reset(reset), .ready(engine_ready), .claim(granted),
+{% if engine %}
+        .inputs_bank(inputs_bank), .uncalibrated(uncalibrated),
+        .image_address(image_address), .image_word(image_word), .store(stores), .stored_word(stored_word),
+{% endif %}
         .inputs(inputs), .inputs_valid(inputs_valid), .fine(fine), .fine_valid(fine_valid)
     );
 
     // What is known of each hit waits for its time from the network. Each part is ready in a clock of its own.
-    localparam integer ANCHOR_BITS = 64 + CHANNEL_BITS + 1, PULSE_BITS = BITS + CHARGE_BITS;
+    localparam integer ANCHOR_BITS = 64 + CHANNEL_BITS + 2, PULSE_BITS = BITS + CHARGE_BITS;
     wire [ANCHOR_BITS+PULSE_BITS+2:0] known;
     wire [3:0] unused_full;
     wire [2:0] unused_valid;
@@ -187,17 +208,18 @@ module timing_system #(
     );
 
     reg [63:0] known_ticks;
-    reg [CHANNEL_BITS+PULSE_BITS:0] known_rest;
+    reg [CHANNEL_BITS+PULSE_BITS+1:0] known_rest;
     reg [2:0] known_flags;
     reg [{{ core.output.bits - 1 }}:0] late_fine;
     reg [CHANNEL_BITS-1:0] hit_channel;
     reg [BITS-1:0] hit_height;
     reg [CHARGE_BITS-1:0] hit_charge;
-    reg late_valid, hit_gap;
+    reg late_valid, hit_bank, hit_gap;
     always @(posedge clk) begin
         {known_flags, known_rest, known_ticks} <= known;
+        if (uncalibrated) known_flags[2] <= 1;
         {late_fine, late_valid} <= {fine, fine_valid && !reset};
-        {hit_height, hit_charge, hit_gap, hit_channel} <= known_rest;
+        {hit_height, hit_charge, hit_bank, hit_gap, hit_channel} <= known_rest;
     end
 
     wire [63:0] ticks;
@@ -208,16 +230,27 @@ module timing_system #(
         .fine(late_fine), .fine_valid(late_valid), .ticks(ticks), .flags(flags), .valid(hit)
     );
 
-    wire [4:0] out_flags;
+    wire [5:0] out_flags;
     wire [CHANNEL_BITS-1:0] out_channel;
     wire [BITS-1:0] out_height;
     wire [CHARGE_BITS-1:0] out_charge;
-    timing_fifo #(.BITS(5 + CHANNEL_BITS + PULSE_BITS + 64), .ADDRESS_BITS(QUEUE_BITS)) queue (
-        .clk(clk), .reset(reset), .in({hit_gap, flags, hit_channel, hit_height, hit_charge, ticks}), .push(hit), .full(unused_full[3]),
+    timing_fifo #(.BITS(6 + CHANNEL_BITS + PULSE_BITS + 64), .ADDRESS_BITS(QUEUE_BITS)) queue (
+        .clk(clk), .reset(reset), .in({hit_bank, hit_gap, flags, hit_channel, hit_height, hit_charge, ticks}), .push(hit), .full(unused_full[3]),
         .out({out_flags, out_channel, out_height, out_charge, hit_tdata[63:0]}), .out_valid(hit_tvalid), .pop(hit_tready)
     );
     assign hit_tdata[{{ hit_fields.charge_counts.span }}] = {{ extended("out_charge", layout.charge_bits, charge_bits, true) }};
     assign hit_tdata[{{ hit_fields.height_counts.span }}] = {{ extended("out_height", bits, height_bits, true) }};
     assign hit_tdata[{{ hit_fields.channel.span }}] = {{ extended("out_channel", 2 * layout.select_levels, hit_fields.channel.bits, false) }};
-    assign hit_tdata[{{ hit_fields.flags.span }}] = {{ extended("out_flags", 5, hit_fields.flags.bits, false) }};
+    assign hit_tdata[{{ hit_fields.flags.span }}] = {{ extended("out_flags", 6, hit_fields.flags.bits, false) }};
+{% if layout.sends_windows %}
+
+    timing_sampler #(
+        .CHANNELS(CHANNELS), .LEVELS(LEVELS), .LANES(LANES), .ADC_BITS(ADC_BITS), .ADC_SIGNED({{ front.adc.signed | int }}), .TIME_BITS(TIME_BITS),
+        .WORDS({{ layout.record_words }}), .LEAD({{ layout.record_lead_words }}), .DELAY({{ layout.FRONT_END_CYCLES + 1 }}), .MAGIC({{ literal(window_magic, 32) }}), .PERIOD({{ literal(period_bits, 64) }})
+    ) sampler (
+        .clk(clk), .reset(reset), .samples(samples), .samples_valid(samples_valid), .triggered(triggered), .now(now_samples),
+        .prescale(prescale), .multiplicity(multiplicity), .gate_words(gate_words),
+        .tdata(window_tdata), .tlast(window_tlast), .tvalid(window_tvalid), .tready(window_tready)
+    );
+{% endif %}
 endmodule

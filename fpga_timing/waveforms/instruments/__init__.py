@@ -5,7 +5,7 @@ Once all files are open, `join_hits` must be given their sources: it matches fil
 
 from collections.abc import Callable
 
-from fpga_timing.waveforms.instruments import compass, keysight, tektronix, wavecatcher
+from fpga_timing.waveforms.instruments import compass, keysight, tektronix, wavecatcher, windows
 from fpga_timing.waveforms.instruments.hits import join_hits
 from fpga_timing.waveforms.readers.source import Opening, Source
 
@@ -13,6 +13,7 @@ __all__ = ["READERS", "join_hits"]
 
 # CoMPASS's binary comes last, as its first version has no signature.
 READERS: tuple[Callable[[Opening], Source | None], ...] = (
+    windows.read,
     tektronix.read_wfm,
     tektronix.read_isf,
     tektronix.read_fastframe_csv,
