@@ -93,10 +93,14 @@ def read_config(path: Path, overrides: Sequence[str] = ()) -> Config:
 
 
 def _with_paths(config: Config, change: Callable[[str], str]) -> Config:
-    paths, file = config.data.path, config.model.file
+    paths, file, start = config.data.path, config.model.file, config.training.start_from
     if paths is not None:
         paths = [change(name) for name in paths] if isinstance(paths, list) else change(paths)
-    return config.but(data=config.data.but(path=paths), model=config.model.but(file=file and change(file)))
+    return config.but(
+        data=config.data.but(path=paths),
+        model=config.model.but(file=file and change(file)),
+        training=config.training.but(start_from=start and change(start)),
+    )
 
 
 def overridden(content: dict[str, Any], overrides: Sequence[str], source: str) -> Config:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fpga_timing.commands import data, firmware, runs
+from fpga_timing.commands import data, firmware, runs, upkeep
 
 app = typer.Typer(
     help="From unlabelled detector waveforms to a verified FPGA core that measures arrival time.\n\n"
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for command in (
     *(data.inspect, data.init, data.simulate, runs.run, data.predict, runs.report, runs.restore, runs.sweep),
+    *(upkeep.check, upkeep.retrain),
     *(firmware.estimate, firmware.hls, firmware.csim, firmware.synth, firmware.cosim, firmware.package, firmware.rtl),
 ):
     app.command()(command)

@@ -49,6 +49,10 @@ def _options(paths: list[str], period_ns: float | None, overrides: list[str] | N
     return overridden({"data": defaults | given}, overrides or [], "the command line").data
 
 
+def options_like_training(run: Path, paths: list[str], period_ns: float | None, overrides: list[str]) -> Data:
+    return _options(paths, period_ns, overrides, **reading_keys(run, paths, overrides))
+
+
 def inspect(
     paths: Files,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
@@ -159,9 +163,7 @@ def predict(
     core, flagged = load(run), Counter[Flag]()
     export.check_output(out, "times")
     warn_unless_passed(run)
-    recording = open_like_training(
-        core, _options(paths, sample_period_ns, overrides, **reading_keys(run, paths, overrides or []))
-    )
+    recording = open_like_training(core, options_like_training(run, paths, sample_period_ns, overrides or []))
     export.check_inputs(out, [source.file for source in recording.sources])
 
     def chunks() -> Iterator[dict[str, np.ndarray]]:

@@ -9,7 +9,7 @@ import numpy as np
 from fpga_timing.config import MIN_EVENTS, Config
 from fpga_timing.errors import InputError
 from fpga_timing.waveforms.events import Events
-from fpga_timing.waveforms.recording import open_recording
+from fpga_timing.waveforms.recording import Recording, open_recording
 from fpga_timing.waveforms.simulate import simulate
 
 MAX_EVENTS = 200_000
@@ -43,7 +43,10 @@ def load_events(config: Config) -> Loaded:
     """Read the config's files, or run its simulation if it names none."""
     if config.data.path is None:
         return Loaded.all_of(simulate(config.simulation), "the simulation")
-    recording = open_recording(config.data)
+    return load_recording(config, open_recording(config.data))
+
+
+def load_recording(config: Config, recording: Recording) -> Loaded:
     available, channels, samples = recording.shape
     recording.events({"waveforms": np.zeros((0, channels, samples), int)})  # refuses a missing period at once
     places = _places(config, *recording.shape)

@@ -54,10 +54,8 @@ class _Pulses:
         return replace(self, heights=heights)
 
 
-def with_pile_up_limits(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, rise_samples: float) -> FrontEnd:
-    """Choose the `RiseTest` that finds the most pairs made of the events x channels x samples `counts`."""
-    lag = max(1, round(rise_samples / _LAGS_IN_A_RISE))
-    channels = _lone_pulses(front, counts, fired, margin=2 * lag)
+def _best_test(front: FrontEnd, channels: list[_Pulses], lag: int, rise_samples: float) -> RiseTest:
+    """Choose the test that finds the most pairs made of these pulses."""
     pairs = [own.doubled(math.ceil(2 * rise_samples)) for own in channels]
 
     def found(test: RiseTest) -> float:
@@ -66,7 +64,14 @@ def with_pile_up_limits(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, 
 
     last = front.length - front.before - 1
     settles = sorted({min(lags * lag, last) for lags in _SETTLE_LAGS})
-    test = max((RiseTest(lag, *choice) for choice in itertools.product(settles, _SHARE_BITS)), key=found)
+    return max((RiseTest(lag, *choice) for choice in itertools.product(settles, _SHARE_BITS)), key=found)
+
+
+def with_pile_up_limits(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, rise_samples: float) -> FrontEnd:
+    """Set the limits from the events x channels x samples `counts`, and choose a `RiseTest` unless there is one."""
+    lag = front.rise_test.lag if front.rise_test else max(1, round(rise_samples / _LAGS_IN_A_RISE))
+    channels = _lone_pulses(replace(front, rise_test=None), counts, fired, margin=2 * lag)
+    test = front.rise_test or _best_test(front, channels, lag, rise_samples)
     constants = tuple(
         replace(
             channel,

@@ -20,6 +20,7 @@ from fpga_timing.dataset.recipe import Recipe, reach_samples, with_recipe
 from fpga_timing.dataset.reference import fit_selection
 from fpga_timing.dataset.refusals import check_events, not_in_coincidence
 from fpga_timing.dataset.selection import MIN_KEPT_EVENTS, Counts, Part, Selection
+from fpga_timing.dataset.start import Start
 from fpga_timing.dataset.window import Placement, window_mode
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import FrontEnd
@@ -78,6 +79,11 @@ class Dataset:
     @property
     def sample_period_ns(self) -> float:
         return self.loaded.events.sample_period_ns
+
+    @property
+    def start(self) -> Start | None:
+        """A network that is being retrained starts from this one."""
+        return self.architecture if isinstance(self.architecture, Start) else None
 
     @property
     def rises(self) -> list[float]:
@@ -179,6 +185,9 @@ def split(events: int, config: Config, fold: int = 0) -> list[np.ndarray]:
 
 def prepare(config: Config, loaded: Loaded, own: Architecture | None = None, fold: int = 0) -> Dataset:
     """Make the events ready for the config's network, or for the user's `own`. Fold 0 gives the delivered core."""
+    start = own if isinstance(own, Start) else None
+    if start:
+        config, loaded = start.pinned(config), start.in_its_counts(loaded)
     events, architecture = loaded.events, own or config.model.architecture
     check_events(config, loaded)
     config = _with_length_of(architecture, config)
@@ -197,7 +206,7 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None, fol
         config = config.but(window=config.window.but(earliest=gate))
     config = with_recipe(config, architecture, selection, train)
     config = config.but(window=placement.choose(config, reach_samples(config.training)))
-    front, gain = _whole_front_end(config, surveys, selection, uncut["train"])
+    front, gain = _whole_front_end(config, surveys, selection, uncut["train"], start)
     config = config.but(quantization=config.quantization.but(input_bits=front.input.bits))
     recipe = Recipe.of(config, selection, len(train), gain)
 
@@ -211,11 +220,14 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None, fol
 
 
 def _whole_front_end(
-    config: Config, surveys: list[ChannelSurvey], selection: Selection, train: Part
+    config: Config, surveys: list[ChannelSurvey], selection: Selection, train: Part, start: Start | None = None
 ) -> tuple[FrontEnd, float]:
     front, gain = front_end(config, surveys, train.events)
-    front = with_pile_up_limits(front, train.events.waveforms, train.typical, selection.rise_samples)
-    if config.model.is_normalized:
+    if start:
+        front, gain = start.front_end(front), 1.0
+    if front.rise_test or not start:  # a network of format 1 stays without limits
+        front = with_pile_up_limits(front, train.events.waveforms, train.typical, selection.rise_samples)
+    if config.model.is_normalized and not start:
         front = normalized(front, config, surveys, train.events.waveforms, train.typical)
     return front, gain
 

@@ -131,7 +131,7 @@ class Recipe:
             offsets_samples=tuple(selection.offsets_samples.tolist()),
             input_gain=input_gain,
             sparsity=config.quantization.sparsity,
-            **config.training.model_dump(exclude={"recipe", "pickup_guard"}),
+            **config.training.model_dump(exclude={"recipe", "pickup_guard", "start_from"}),
         )
 
     @property

@@ -17,6 +17,15 @@ def float_resolution_ps(data: Dataset, float_samples: np.ndarray) -> float:
     return 1e3 * std_samples * data.sample_period_ns
 
 
+def _offsets(data: Dataset, core: Core) -> np.ndarray:
+    """Return each channel's offset in samples. After retraining, its times less that are where they were before."""
+    some = data.train[:: -(-len(data.train) // _OFFSET_EVENTS)]
+    counts, times = some.events.waveforms, core.times_samples(some.events.waveforms)
+    if data.start:
+        return data.start.offsets_samples + data.start.steps_samples(times, counts, some.constraint.fired)
+    return robust_offsets(some.constraint, times)
+
+
 def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
     """Choose the records for the test benches: the test events first, with the float model's times."""
     events, test, checked = data.loaded.events, data.test, data.validation
@@ -29,6 +38,4 @@ def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
     moved = channel_means(core.times_samples(checked.events.waveforms) - reference, checked.constraint.fired)
     floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired[:wanted]
     floats[: len(fired)] = np.where(fired, float_times(counts[: len(fired)]) + moved, np.nan)
-    some = data.train[:: -(-len(data.train) // _OFFSET_EVENTS)]
-    offsets = robust_offsets(some.constraint, core.times_samples(some.events.waveforms))
-    return Stimuli(counts, floats, float_resolution_ps(data, reference), offsets, stored.positions)
+    return Stimuli(counts, floats, float_resolution_ps(data, reference), _offsets(data, core), stored.positions)

@@ -28,6 +28,7 @@ def fold(
     reach_samples: int,
     record_samples: int,
     bits: int | None = None,
+    output: Format | None = None,
 ) -> Fold:
     """Return a layer that gives (last - b)/k in samples, with the fewest bits that cost nothing.
 
@@ -41,7 +42,8 @@ def fold(
     # A time from the record's start has to fit the firmware's 32-bit word.
     finest = 30 - (record_samples + 2 * reach_samples).bit_length()
     fraction = int(np.clip(math.ceil(-math.log2(allowed / 2 * math.sqrt(12))), 1, finest))
-    output = Format.holding(reach_samples << fraction, fraction)
+    output = output or Format.holding(reach_samples << fraction, fraction)
+    fraction = output.fraction_bits
     for width in [bits] if bits else range(4, 25):
         weight_format = Format.covering(float(np.abs(weights).max()), width)
         integers = weight_format.encode(weights)

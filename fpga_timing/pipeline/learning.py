@@ -13,6 +13,7 @@ from fpga_timing.atomic import replacing, write_npz
 from fpga_timing.dataset.prepare import PARTS, Dataset
 from fpga_timing.evaluation import reference
 from fpga_timing.evaluation.baselines import Baselines
+from fpga_timing.evaluation.comparison import compare
 from fpga_timing.evaluation.cross_validation import cross_validate
 from fpga_timing.evaluation.evaluate import evaluate
 from fpga_timing.evaluation.study import low_pass_scan
@@ -92,6 +93,10 @@ def evaluate_methods(job: Job) -> Outcome:
     stored, summary = job.folder.result("data").data, job.data.summary
     recounted = summary if stored and stored.test != summary.test else None
     return Outcome(Sections(evaluation=evaluation, data=recounted), [file])
+
+
+def compare_with_start(job: Job) -> Outcome:
+    return Outcome(Sections(retraining=compare(_sized(job), job.folder.core)))
 
 
 def cross_validate_methods(job: Job) -> Outcome:

@@ -11,8 +11,10 @@ from fpga_timing.config import Config
 from fpga_timing.console import console
 from fpga_timing.dataset.load import Loaded, load_events
 from fpga_timing.dataset.prepare import prepare
+from fpga_timing.dataset.start import Start
 from fpga_timing.errors import CheckFailed, NotLinear
 from fpga_timing.pipeline import preflight, replacement, stages
+from fpga_timing.pipeline.firmware import offsets_samples
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Inputs, Job, Outcome
 from fpga_timing.pipeline.verdict import publish, stage_versions, take_over, versions
@@ -63,6 +65,10 @@ def _place_to_work(folder: RunFolder, inputs: Inputs) -> RunFolder:
 
 
 def own_model(config: Config) -> Architecture | None:
+    if config.training.start_from is not None:
+        start = RunFolder(Path(config.training.start_from))
+        start.check(create=False)
+        return Start.of(start.core, offsets_samples(Job(start, start.config)))
     if config.model.file is None:
         return None
     from fpga_timing.training.own_model import read_model

@@ -40,6 +40,10 @@ def _with_folds(config: Config) -> bool:
     return (config.data.folds or 1) > 1
 
 
+def _with_start(config: Config) -> bool:
+    return config.training.start_from is not None
+
+
 def _with_study(config: Config) -> bool:
     return bool(config.study.low_pass_ghz)
 
@@ -54,7 +58,7 @@ def _with_routing(config: Config) -> bool:
 
 _DATA_KEYS = (
     *(DATA_SHA256, "seed", "data.test_fraction", "data.validation_fraction", "constraint", "adc", "window", "cuts"),
-    *("training.recipe", "training.shift_samples", "training.origin_samples"),
+    *("training.recipe", "training.shift_samples", "training.origin_samples", "training.start_from"),
 )
 _MODEL_KEYS = (
     *(MODEL_SHA256, "model.preset", "model.type", "model.filters", "model.kernel", "model.stride"),
@@ -63,7 +67,7 @@ _MODEL_KEYS = (
 _WIDTH_KEYS = tuple(f"quantization.{key}" for key in ("input_bits", "weight_bits", "activation_bits", "sparsity"))
 _LAYOUT_KEYS = (
     *("rtl.channels", "rtl.network", "rtl.samples_per_clock", "rtl.channel", "rtl.buffer_depth"),
-    *("rtl.adders_per_stage", IP_KEYS),
+    *("rtl.adders_per_stage", "rtl.multipliers", "rtl.windows", IP_KEYS),
 )
 _BENCH_KEYS = ("rtl.hits", "rtl.channel_rate_hz")
 
@@ -76,6 +80,7 @@ STAGES = {
         Stage("quantize", learning.train_quantized, ("train",), (*_WIDTH_KEYS, "quantization.steps"), _KERAS),
         Stage("freeze", learning.freeze_network, ("quantize",), ("quantization.fold_bits",), _KERAS),
         Stage("evaluate", learning.evaluate_methods, ("freeze", "baselines"), (), _KERAS),
+        Stage("compare", learning.compare_with_start, ("freeze",), ("checks.max_lost_share",), (), _with_start, True),
         Stage("folds", learning.cross_validate_methods, ("evaluate",), ("data.folds",), _KERAS, _with_folds),
         Stage("study", learning.scan_bandwidth, ("train",), ("study",), _KERAS, _with_study),
         Stage("stimuli", learning.store_stimuli, ("freeze",), ("checks.csim_waveforms",), _KERAS),

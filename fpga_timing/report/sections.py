@@ -7,6 +7,7 @@ import cattrs
 
 from fpga_timing.atomic import plain
 from fpga_timing.dataset.prepare import DataSummary
+from fpga_timing.evaluation.comparison import Comparison
 from fpga_timing.evaluation.cross_validation import CrossValidation
 from fpga_timing.evaluation.evaluate import Evaluation
 from fpga_timing.evaluation.study import ScanPoint
@@ -53,6 +54,7 @@ class Sections:
     saturation: dict[str, float] | None = None
     evaluation: Evaluation | None = None
     cross_validation: CrossValidation | None = None
+    retraining: Comparison | None = None
     low_pass_scan: list[ScanPoint] | None = None
     estimate: EstimateSummary | None = None
     csim: Csim | None = None

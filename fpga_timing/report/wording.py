@@ -1,6 +1,6 @@
 """The terminal, the notebook and the HTML report share these sentences and tables."""
 
-from fpga_timing.report import firmware_wording, method_wording, physics_wording, rtl_wording
+from fpga_timing.report import firmware_wording, method_wording, physics_wording, retraining_wording, rtl_wording
 from fpga_timing.report.items import Item
 from fpga_timing.report.sections import Report
 
@@ -20,6 +20,8 @@ def measurement(report: Report) -> list[Item]:
         if report.cross_validation:
             items.append(method_wording.cross_validation_table(report.cross_validation))
         items += [*method_wording.comparisons(found, report.cross_validation), *method_wording.findings(found)]
+    if report.retraining:
+        items += retraining_wording.items(report.retraining, report.passed)
     if report.pickup_guard:
         items.append(physics_wording.guard_line(report.pickup_guard))
         items += method_wording.rivals_pickup(found) if found else []

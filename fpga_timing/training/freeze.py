@@ -1,6 +1,6 @@
 """The quantized model is calibrated in integers, and (f - b*)/k* is folded into its last layer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,11 @@ def freeze(data: Dataset, model: Any, formats: Formats) -> Frozen:
 
     checked = data.validation
     windows, anchors = front.windows(checked.events.waveforms)
-    pulls = checked.constraint.pulls(anchors + (f(windows) - b) / k)
+    times = anchors + (f(windows) - b) / k
+    if data.start:  # b is free, so it is chosen to keep the times where they were
+        b += k * float(data.start.steps_samples(times, checked.events.waveforms, checked.constraint.fired).mean())
+        calibration = replace(calibration, b=b)
+    pulls = checked.constraint.pulls(times)
     resolution_samples = max(min(spreads(pulls)), _FINEST_SAMPLES)
     inputs = front.inputs(windows[checked.constraint.fired])
     folded = fold(
@@ -57,6 +61,7 @@ def freeze(data: Dataset, model: Any, formats: Formats) -> Frozen:
         front.length,
         front.record_samples,
         data.config.quantization.fold_bits,
+        data.start.core.output if data.start else None,
     )
     low, high = (np.quantile(outputs, _COVERED_QUANTILES) - b) / k / folded.layer.output.step
     volts_per_count = data.loaded.events.volts_per_count

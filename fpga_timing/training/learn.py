@@ -80,7 +80,10 @@ def _new_model(data: Dataset) -> Any:
     model = models.build(data.architecture.layers, data.front_end.input_count)
     if data.architecture.first_weights:
         model.set_weights(data.architecture.first_weights)
-    if not data.recipe.paper:
+    if data.start:  # its output is in samples
+        for weight in model.trainable_variables[-2:]:
+            weight.assign(weight / data.recipe.output_scale)
+    elif not data.recipe.paper:
         delays = np.array([-1, 0, 1]) * data.recipe.shift_samples
         inputs = data.front_end.real_inputs(shifted_windows(data, delays)[:_WAKING_WAVEFORMS])
         models.wake(model, inputs.reshape(-1, inputs.shape[-1]))
@@ -90,7 +93,10 @@ def _new_model(data: Dataset) -> Any:
 def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = None) -> tuple[Calibrated, History]:
     """Train and calibrate the float model. A `checkpoint` file lets it go on after a kill."""
     model = _new_model(data)
-    history = _fit(_trainer(data, model, tuning=False), checkpoint, watch)
+    trainer = _trainer(data, model, tuning=False)
+    if data.start and not data.recipe.paper:
+        trainer.offsets.assign(_learnt_offsets(data, model))
+    history = _fit(trainer, checkpoint, watch)
     absorb_input_gain(model, data.recipe)
     return _calibrated(data, model), history
 
@@ -117,13 +123,12 @@ def train_quantized(
     model = quantize.quantized_copy(trained.data, trained.model, formats)
     trainer = _trainer(trained.data, model, tuning=True)
     if trained.data.front_end.normalizer:  # the others start from zero, as they must to give their released integers
-        trainer.offsets.assign(_learnt_offsets(trained))
+        trainer.offsets.assign(_learnt_offsets(trained.data, trained.model))
     return model, formats, _fit(trainer, checkpoint, watch)
 
 
-def _learnt_offsets(trained: Calibrated) -> np.ndarray:
+def _learnt_offsets(data: Dataset, model: Any) -> np.ndarray:
     """Return the channels' offsets that suit the float model, beyond those that the recipe starts from."""
-    data = trained.data
     windows, anchors = data.front_end.windows(data.train.events.waveforms)
-    times = anchors + _outputs(data, trained.model, windows, quantized=False)
+    times = anchors + _outputs(data, model, windows, quantized=False)
     return data.train.constraint.offsets(times - data.recipe.offsets_samples)

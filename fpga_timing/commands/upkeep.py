@@ -1,0 +1,65 @@
+"""These commands keep a core fit for a detector that changes."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fpga_timing.atomic import plain
+from fpga_timing.commands.data import DataKeys, Files, Period, options_like_training
+from fpga_timing.commands.options import Overrides, Run
+from fpga_timing.pipeline import run as pipeline
+from fpga_timing.pipeline import upkeep
+from fpga_timing.pipeline.folder import RunFolder
+from fpga_timing.pipeline.predict import warn_unless_passed
+from fpga_timing.report import health, wording
+from fpga_timing.report.terminal import show
+
+
+def _finished(run: Path) -> RunFolder:
+    folder = RunFolder(run)
+    folder.check(create=False)
+    warn_unless_passed(run)
+    return folder
+
+
+def check(
+    run: Run,
+    paths: Files,
+    plot: Annotated[Path | None, typer.Option(help="Draw it in this .png [default: RUN/check.png].")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    sample_period_ns: Period = None,
+    overrides: DataKeys = None,
+) -> None:
+    """Say whether a core still holds on new data, with no training. It exits with 1 if not."""
+    folder, plot = _finished(run), plot or run / "check.png"
+    health.check_plot_file(plot)
+    found = upkeep.check(folder, options_like_training(run, paths, sample_period_ns, overrides or []))
+    health.save_plot(plot, found)
+    if as_json:
+        print(json.dumps({"holds": found.holds} | plain(found), indent=1))
+    else:
+        show(*health.summary(found), f"The plot is {plot}")
+    raise typer.Exit(0 if found.holds else 1)
+
+
+def retrain(
+    run: Run,
+    paths: Files,
+    out: Annotated[Path, typer.Option(metavar="NEW_RUN", help="The run folder to write.")],
+    sample_period_ns: Period = None,
+    overrides: Overrides = None,
+) -> None:
+    """Train a run's network on new data, from its weights and with its shapes, and say whether to switch to it."""
+    folder, overrides = _finished(run), overrides or []
+    for_reading = [own for own in overrides if own.strip().lower().startswith("data.")]
+    options = options_like_training(run, paths, sample_period_ns, for_reading)
+    found = pipeline.run(upkeep.retraining_config(folder, options, out, overrides), out)
+    show(*wording.summary(found), f"The full report is {out / 'report.html'}")
+    if found.passed and upkeep.is_loadable(folder):
+        command = shlex.join(["fpga-timing", "rtl", str(run), "--load", str(out)])
+        misfit = upkeep.misfit(folder, out)
+        show(f"It needs new firmware, as {misfit}" if misfit else f"It needs no new bitstream. Try it with: {command}")
+    raise typer.Exit(0 if found.passed else 1)

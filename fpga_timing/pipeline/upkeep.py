@@ -1,0 +1,75 @@
+"""A finished run meets new data here: its core is checked on them, or retrained."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fpga_timing.config import Config, Data
+from fpga_timing.config_file import overridden
+from fpga_timing.dataset.load import load_recording
+from fpga_timing.errors import InputError
+from fpga_timing.evaluation.health import Health, health
+from fpga_timing.pipeline.firmware import design_of
+from fpga_timing.pipeline.folder import RunFolder
+from fpga_timing.pipeline.job import Job
+from fpga_timing.pipeline.predict import open_like_training
+from fpga_timing.timing.constraint import for_all_events
+from fpga_timing.waveforms.events import Events
+
+_KEPT_KEYS = (
+    *("model.", "window.mode", "window.length", "window.before", "window.bins", "window.trim", "training.start_from"),
+    *("adc.range_counts", "adc.baseline_samples", "adc.baseline_tracking", "quantization.input_bits", "data.path"),
+)
+
+
+def check(run: RunFolder, options: Data) -> Health:
+    core, stimuli, config = run.core, run.stimuli, run.config
+    loaded = load_recording(config.but(data=options), open_like_training(core, options))
+    if stimuli.positions is not None and loaded.events.positions is None:
+        raise InputError(f"the run's events had positions of their own, and those of {loaded.source} have none.")
+    tested = ~np.isnan(stimuli.float_samples)
+    stored = Events(stimuli.counts, core.sample_period_ns, fired=tested, positions=stimuli.positions)
+    evaluation = run.result("evaluate").evaluation
+    is_locked = evaluation.clock_locked if evaluation else config.data.path is None and config.simulation.clock_locked
+    return health(core, stored, loaded.events, loaded.places, for_all_events(config.constraint.positions), is_locked)
+
+
+def is_loadable(run: RunFolder) -> bool:
+    return run.has("verilog") and run.config.rtl.network == "loadable"
+
+
+def retraining_config(run: RunFolder, options: Data, out: Path, overrides: list[str]) -> Config:
+    """Return the run's config for new data. What those data decide is left open again."""
+    if run.path.resolve().is_relative_to(out.resolve()):
+        raise InputError(f"--out {out} would replace the run that retraining starts from.", "Choose another folder.")
+    for override in overrides:
+        if override.strip().lower().startswith(_KEPT_KEYS):
+            raise InputError(f"--set {override} would change what retraining keeps.", "Use `fpga-timing run` for that.")
+    old, recording = run.config, open_like_training(run.core, options)
+    paths = [str(Path(path).expanduser().absolute()) for path in options.path or []]
+    data = options.but(
+        path=paths,
+        sample_period_ns=recording.sample_period_ns,
+        volts_per_count=recording.volts_per_count if recording.in_volts else options.volts_per_count,
+        test_fraction=old.data.test_fraction,
+        validation_fraction=old.data.validation_fraction,
+        folds=1 if old.data.folds == 1 else None,
+    )
+    config = old.but(
+        data=data,
+        adc=old.adc.but(baseline_counts=None),
+        window=old.window.but(anchor=None, delays=None, earliest=None) if run.core.front_end.triggered else old.window,
+        training=old.training.but(start_from=str(run.path)),
+        # A loadable engine stays as it is. Any other Verilog has the weights built in, and is written anew.
+        rtl=old.rtl.but(enabled=run.has("verilog") and not is_loadable(run)),
+    )
+    return overridden(config.model_dump(), overrides, str(run.path))
+
+
+def misfit(run: RunFolder, new: Path) -> str | None:
+    """Say why the network of `new` cannot be loaded into the run's engine, if it cannot."""
+    try:
+        design_of(Job(run, run.config)).image_of(new)
+    except InputError as error:
+        return str(error).splitlines()[0]
+    return None

@@ -1,0 +1,32 @@
+"""These sentences and this table hold a retrained core against the one that it started from."""
+
+from fpga_timing.evaluation.comparison import Comparison
+from fpga_timing.evaluation.health import MOVED_RESOLUTIONS
+from fpga_timing.report.items import Item, Table, plus_minus
+
+
+def items(found: Comparison, passed: bool) -> list[Item]:
+    rows = [
+        [name, plus_minus(own.std_ps, own.std_error_ps), plus_minus(own.robust_ps, own.robust_error_ps)]
+        for name, own in (("old, ps", found.old), ("new, ps", found.new))
+    ]
+    ratio = found.new_over_old
+    rows.append(["new over old", plus_minus(ratio.std, ratio.std_error), plus_minus(ratio.robust, ratio.robust_error)])
+    table = Table("The old and the new core on the same test events, with the phase error", ["", "std", "robust"], rows)
+    steps = (
+        f"No channel's times step by more than {max(map(abs, found.steps_ps)):.3g} ps between the two, and the new "
+        "offsets of a system take that off."
+    )
+    if (late_ps := max(map(abs, found.misaligned_ps))) > MOVED_RESOLUTIONS * found.new.robust_ps:
+        steps += f" The channels stay out of step by up to {late_ps:.3g} ps, as retraining.misaligned_ps lists."
+    return [table, _advice(found, passed), steps]
+
+
+def _advice(found: Comparison, passed: bool) -> str:
+    if not passed:
+        return "Do not switch: the new run has not passed its checks."
+    if found.old_fault:
+        return f"Switch to the new core: on these data the old one {found.old_fault}."
+    if found.is_better:
+        return "Switch to the new core: it is better."
+    return "There is no need to switch for the resolution: the new core is not better beyond doubt."

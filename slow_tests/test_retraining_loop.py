@@ -1,0 +1,93 @@
+"""The whole loop of docs/retraining.md, with the simulated Verilog in the place of a detector's FPGA."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import cli, report_of
+from streams import errors_ns, stream_of
+from verilog import playing
+
+import fpga_timing
+from fpga_timing.atomic import file_hash
+from fpga_timing.config import Simulation
+from fpga_timing.rtl.loading_trials import loading_of
+from fpga_timing.rtl.ports import BANK
+from fpga_timing.timing.resolution import spreads
+
+ROOT = Path(__file__).parent.parent
+AGED = {"preset": "white-noise", "rise_ns": 1.875, "amplitude_counts": 1125}
+GAP_NS, CABLE_NS = 400, 0.3
+
+
+def aged_streams(pulses, seed):
+    """Two channels' counts with the same particles, and those particles' times."""
+    rng = np.random.default_rng(seed)
+    true_ns = GAP_NS * np.arange(1, pulses + 1) + rng.uniform(0, 64, pulses)
+    setup, samples = Simulation.model_validate(AGED), GAP_NS * (pulses + 2)
+    return np.array([stream_of(setup, true_ns + delay, samples, rng) for delay in (0, CABLE_NS)]), true_ns
+
+
+def read_out(run, file, pulses, seed):
+    samples, _ = aged_streams(pulses, seed)
+    pauses = np.zeros(samples.shape[1] // 4, int)
+    pauses[GAP_NS // 8 :: GAP_NS // 4] = 2000  # a real beam leaves time between the events that are sampled
+    with playing(run) as player:
+        player.system.prescale = 1
+        player.play(samples, player.model(samples), pauses)
+        file.write_bytes(player.bench.take_windows()[0])
+    return file
+
+
+def true_error_ps(core, events):
+    return 1e3 * spreads(np.where(core.measure(events)[1] & 1, np.nan, core.predict(events) - events.true_time_ns))[0]
+
+
+def test_a_detector_that_has_aged_is_retrained_and_loaded_while_it_runs(tmp_path):
+    run, new = shutil.copytree(ROOT / "hls_projects/compact-normalized", tmp_path / "run"), tmp_path / "new"
+    assert cli("rtl", run, "--set=rtl.network=loadable", "--set=rtl.hits=10000").status == 0
+    verilog = {file.name: file_hash(file) for file in (run / "rtl").glob("*.v")}
+
+    windows = read_out(run, tmp_path / "windows.bin", 5000, seed=1)
+    result = cli("check", run, windows)
+    assert result.status == 1 and "FAILED resolution" in result.out and "FAILED heights" in result.out, result.text
+
+    result = cli("retrain", run, windows, "--out", new)
+    assert result.status == 0 and "Switch to the new core" in result.out and "no new bitstream" in result.out, (
+        result.text
+    )
+    found = report_of(new)["retraining"]
+    assert found["is_better"] and not (new / "rtl").exists()
+    assert found["misaligned_ps"] == pytest.approx([-500 * CABLE_NS, 500 * CABLE_NS], abs=5)
+    assert cli("rtl", run, "--load", new).status == 0
+    assert verilog == {file.name: file_hash(file) for file in (run / "rtl").glob("*.v")}
+
+    # `play` holds every hit against the old or the new network, as its bank says.
+    samples, true_ns = aged_streams(2400, seed=2)
+    with playing(run) as player:
+        delivered = player.play(samples, player.model(samples), pauses=1, loading=loading_of(new)).hits
+        tick_ns = player.driver["TICK_PS"] / 1e3
+    for channel in (0, 1):
+        hits = [own.hit for own in delivered if own.channel == channel]
+        found_ns, is_new = tick_ns * np.array([hit.ticks for hit in hits]), np.array([h.flags & BANK > 0 for h in hits])
+        errors = errors_ns(found_ns, true_ns)
+        assert len(hits) > 2380 and is_new.tolist() == sorted(is_new) and 100 < is_new.sum() < len(hits) - 100
+        assert np.median(errors[is_new]) == pytest.approx(np.median(errors[~is_new]), abs=0.006)
+
+    fresh = fpga_timing.simulate(**AGED, events=6000, seed=3)
+    keys = [f"--set=simulation.{key}={value}" for key, value in AGED.items()]
+    assert (
+        cli(
+            "run", ROOT / "configs/compact.yaml", "--out", tmp_path / "scratch", "--set=rtl.enabled=false", *keys
+        ).status
+        == 0
+    )
+    old_ps, new_ps, scratch_ps = (
+        true_error_ps(fpga_timing.load(own), fresh) for own in (run, new, tmp_path / "scratch")
+    )
+    print(f"against the true time: old {old_ps:.1f}, retrained {new_ps:.1f}, from scratch {scratch_ps:.1f} ps")
+    assert new_ps < 1.05 * scratch_ps and new_ps < old_ps
+
+    result = cli("check", new, read_out(run, tmp_path / "later.bin", 800, seed=4))
+    assert result.status == 0, result.text

@@ -1,0 +1,107 @@
+"""`check` and `retrain` on a finished run."""
+
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import cli, random_core, records, report_of, save_events, simulated
+
+import fpga_timing
+from fpga_timing.dataset.start import Start
+
+COMPACT = Path(__file__).parent.parent / "hls_projects/compact-normalized"
+
+
+def pulses(events=2000, seed=5, **keys):
+    return fpga_timing.simulate(preset="white-noise", events=events, seed=seed, **keys)
+
+
+def checked(events, tmp_path):
+    result = cli("check", COMPACT, save_events(tmp_path / "new.npz", events), "--plot", tmp_path / "c.png", "--json")
+    found = json.loads(result.out)
+    assert result.status == (not found["holds"])
+    return {check: fault for check, fault in found["faults"].items() if fault}
+
+
+def test_a_core_holds_on_events_like_its_own_with_no_tensorflow(tmp_path):
+    run, file = shutil.copytree(COMPACT, tmp_path / "run"), save_events(tmp_path / "new.npz", pulses(5000))
+    command = [sys.executable, "-X", "importtime", "-m", "fpga_timing", "check", run, file]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and "still holds" in done.stdout and "| tensorflow" not in done.stderr
+    assert (run / "check.png").stat().st_size > 10_000 and cli("check", run, file).status == 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "check"),
+    [({"noise_counts": 16}, "resolution"), ({"step_ns": 0.04}, "offsets"), ({"amplitude_counts": 1850}, "heights")],
+)
+def test_each_change_fails_its_own_check(keys, check, tmp_path):
+    assert check in checked(pulses(**keys), tmp_path)
+
+
+def test_second_pulses_fail_the_check_of_flags(tmp_path):
+    events = pulses()
+    counts = events.waveforms.astype(int)
+    counts[::8, :, 7:] += (counts[::8, :, :-7] - 200) // 2
+    assert "PILE_UP" in checked(replace(events, waveforms=counts), tmp_path)["flags"]
+
+
+def test_a_change_in_the_last_events_is_found_there(tmp_path):
+    counts = np.concatenate([pulses(4400).waveforms, pulses(400, step_ns=0.05).waveforms])
+    faults = checked(fpga_timing.Events(counts, 1.0), tmp_path)
+    assert list(faults) == ["offsets"] and "in the events from 4,40" in faults["offsets"]
+
+
+def test_what_cannot_be_checked_or_retrained_is_refused(tmp_path):
+    run, file = shutil.copytree(COMPACT, tmp_path / "run"), save_events(tmp_path / "new.npz", pulses(300))
+    three = save_events(tmp_path / "three.npz", pulses(300, channels=3))
+    (tmp_path / "mine.png").write_text("mine")
+    for arguments, message in [
+        (("check", run, file, "--plot", tmp_path / "mine.png"), "is not an earlier plot"),
+        (("check", run, save_events(tmp_path / "few.npz", pulses(9))), "too few to judge"),
+        (("check", run, three), "the data have 3 channels"),
+        (("retrain", run, three, "--out", tmp_path / "new"), "the data have 3 channels"),
+        (("retrain", run, file, "--out", run), "would replace the run"),
+        (("retrain", run, file, "--out", tmp_path / "new", "--set", "window.length=9"), "what retraining keeps"),
+    ]:
+        result = cli(*arguments)
+        assert result.status == 2 and message in result.err, result.text
+    assert (tmp_path / "mine.png").read_text() == "mine" and not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("kind", ["fc", "cnn", "lstm"])
+def test_retraining_starts_with_the_frozen_networks_times(kind):
+    from fpga_timing.training import models
+
+    def unsaturated(fmt):
+        return fmt if fmt.signed else replace(fmt, bits=fmt.bits + 6)
+
+    core = random_core(kind, bits=14)
+    layers = tuple(replace(own, input=unsaturated(own.input), output=unsaturated(own.output)) for own in core.layers)
+    core = replace(core, layers=layers)
+    start, front = Start.of(core, np.zeros(2)), core.front_end
+    model = models.build(start.layers, front.input_count)
+    model.set_weights(start.first_weights)
+    inputs = front.inputs(front.windows(records())[0])
+    frozen = core.evaluate(inputs) * core.output.step
+    assert np.abs(models.outputs(model, inputs * front.input.step) - frozen).max() < 0.01 < frozen.std()
+
+
+def test_a_cnn_is_retrained_with_its_formats_and_gets_new_firmware(finished, tmp_path):
+    run, new, events = finished / "run", tmp_path / "new", simulated(seed=9, rise_ns=1.9, step_ns=0.3)
+    result = cli("retrain", run, save_events(tmp_path / "e.npz", events), "--out", new, "--set=training.steps=1000")
+    assert result.status == 0 and "witch" in result.out and "bitstream" not in result.out, result.text
+    old, core = fpga_timing.load(run), fpga_timing.load(new)
+
+    def kept(own):
+        shapes = [(layer.weights.shape, layer.weight_format.bits, layer.output.bits) for layer in own.layers]
+        return shapes, own.output, replace(own.front_end, channels=())
+
+    assert kept(core) == kept(old) and report_of(new)["csim"]["mismatches"] == 0
+    assert abs(np.median(core.predict(events) - old.predict(events))) < 0.02
+    assert "train: up to date" in cli("run", new / "resolved.yaml", "--out", new).err
