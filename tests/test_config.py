@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import pytest
 
 from fpga_timing import InputError
+from fpga_timing.config import Config
 from fpga_timing.config_file import as_yaml, read_config
 
 CLEAN = "# µs\ndata:\n  path: events.npz\nmodel:\n  type: fc\ntraining:\n  learning_rate: 0.001\n  steps: 2000\n"
@@ -88,3 +91,12 @@ def test_a_fault_is_blamed_on_the_flag_or_the_file_that_brought_it(text, overrid
     with pytest.raises(InputError) as refusal:
         config(tmp_path, text, *overrides)
     assert blamed in str(refusal.value) and ("run.yaml" in str(refusal.value)) == ("run.yaml" in blamed)
+
+
+def test_new_keys_leave_the_names_of_a_released_sweep_as_they_were():
+    from fpga_timing.sweep.search import Search
+    from fpga_timing.sweep.trial import float_key
+
+    config = Config.model_validate({})
+    search = SimpleNamespace(base=config, data=SimpleNamespace(loaded=SimpleNamespace(sha256="")))
+    assert (Search._key(search)[:16], float_key(config)) == ("5c61662ba9bdb16a", "946db01a978d6d50")

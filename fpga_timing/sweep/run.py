@@ -38,6 +38,8 @@ def sweep(config: Config, folder: Path) -> tuple[dict[str, Any], Report]:
         and any(not f.name.startswith(".") for f in folder.iterdir())
     ):
         raise InputError(f"{folder} is neither empty nor a sweep's folder.", "Choose another --out.")
+    if config.training.start_from:
+        raise InputError("a sweep changes the shapes that training.start_from keeps.", "Leave that key out.")
     find_compiler()
     data = prepare(config, load_events(config), own_model(config))
     with locked(folder):

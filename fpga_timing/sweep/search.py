@@ -11,7 +11,7 @@ from optuna.trial import TrialState
 from sqlalchemy import URL
 
 from fpga_timing.atomic import value_hash, write_npz
-from fpga_timing.config import Config
+from fpga_timing.config import Config, Rtl
 from fpga_timing.console import console
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.errors import InputError, ToolError
@@ -19,6 +19,7 @@ from fpga_timing.sweep import space
 from fpga_timing.sweep.front import OBJECTIVES
 from fpga_timing.sweep.trial import float_key, run_trial
 
+_FIRST_RTL_KEYS = {"enabled", "samples_per_clock", "channel", "adders_per_stage", "family", "hits"}
 DATABASE = "study.db"
 
 
@@ -49,8 +50,10 @@ class Search:
         unused: dict[str, Any] = {"checks": True, "model": {"file"}}
         unused["data"] = {"path", "folds", "coincidence_ns", "roles", "columns_are", "decimal_sign"}
         unused["simulation"] = {"positions"}  # the events' hash tells them
+        unused["rtl"] = Rtl.model_fields.keys() - _FIRST_RTL_KEYS
+        unused["training"] = {"start_from"}
         if self.base.training.pickup_guard is None:
-            unused["training"] = {"pickup_guard"}
+            unused["training"].add("pickup_guard")
         if not self.base.model.is_normalized:
             unused["window"] = {"bins", "trim"}
         settings = space.own_config(self.base).model_dump(exclude=unused)

@@ -37,7 +37,7 @@ class Outcome:
 
 def float_key(config: Config) -> str:
     """Trials with the same key have the same float model."""
-    unused = {"training": {"pickup_guard"}}  # a sweep has one value of it, and stored keys predate it
+    unused = {"training": {"pickup_guard", "start_from"}}  # a sweep has one value of each, and stored keys predate them
     return value_hash(config.model_dump(include={"model", "window", "training"}, exclude=unused))[:16]
 
 
