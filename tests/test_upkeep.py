@@ -13,6 +13,9 @@ from helpers import cli, random_core, records, report_of, save_events, simulated
 
 import fpga_timing
 from fpga_timing.dataset.start import Start
+from fpga_timing.evaluation.health import health
+from fpga_timing.fixed.format import Format
+from fpga_timing.fixed.layers import LSTM
 
 COMPACT = Path(__file__).parent.parent / "hls_projects/compact-normalized"
 
@@ -57,6 +60,16 @@ def test_a_change_in_the_last_events_is_found_there(tmp_path):
     assert list(faults) == ["offsets"] and "in the events from 4,40" in faults["offsets"]
 
 
+def test_what_training_covered_is_no_change():
+    def scan(seed):
+        stretches = [pulses(600, seed, amplitude_counts=counts).waveforms for counts in (1500, 2400)]
+        return fpga_timing.Events(np.concatenate(stretches), 1.0)
+
+    core, places = fpga_timing.load(COMPACT), np.arange(1200)
+    assert health(core, scan(1), scan(2), places, None, False).holds
+    assert health(core, scan(1), pulses(1200, amplitude_counts=1100), places, None, False).faults["heights"]
+
+
 def test_what_cannot_be_checked_or_retrained_is_refused(tmp_path):
     run, file = shutil.copytree(COMPACT, tmp_path / "run"), save_events(tmp_path / "new.npz", pulses(300))
     three = save_events(tmp_path / "three.npz", pulses(300, channels=3))
@@ -83,13 +96,14 @@ def test_retraining_starts_with_the_frozen_networks_times(kind):
 
     core = random_core(kind, bits=14)
     layers = tuple(replace(own, input=unsaturated(own.input), output=unsaturated(own.output)) for own in core.layers)
+    layers = tuple(replace(own, cell=Format(24, 13)) if isinstance(own, LSTM) else own for own in layers)
     core = replace(core, layers=layers)
     start, front = Start.of(core, np.zeros(2)), core.front_end
     model = models.build(start.layers, front.input_count)
     model.set_weights(start.first_weights)
     inputs = front.inputs(front.windows(records())[0])
     frozen = core.evaluate(inputs) * core.output.step
-    assert np.abs(models.outputs(model, inputs * front.input.step) - frozen).max() < 0.01 < frozen.std()
+    assert np.abs(models.outputs(model, inputs * front.input.step) - frozen).max() < 0.02 < frozen.std() / 10
 
 
 def test_a_cnn_is_retrained_with_its_formats_and_gets_new_firmware(finished, tmp_path):

@@ -1,6 +1,7 @@
 """These commands keep a core fit for a detector that changes."""
 
 import json
+import os
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -58,8 +59,8 @@ def retrain(
     options = options_like_training(run, paths, sample_period_ns, for_reading)
     found = pipeline.run(upkeep.retraining_config(folder, options, out, overrides), out)
     show(*wording.summary(found), f"The full report is {out / 'report.html'}")
-    if found.passed and upkeep.is_loadable(folder):
-        command = shlex.join(["fpga-timing", "rtl", str(run), "--load", str(out)])
-        misfit = upkeep.misfit(folder, out)
+    if found.passed and (engine := upkeep.engine_of(folder)):
+        command = shlex.join(["fpga-timing", "rtl", os.path.relpath(engine.path), "--load", str(out)])
+        misfit = upkeep.misfit(engine, out)
         show(f"It needs new firmware, as {misfit}" if misfit else f"It needs no new bitstream. Try it with: {command}")
     raise typer.Exit(0 if found.passed else 1)

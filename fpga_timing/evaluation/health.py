@@ -1,7 +1,7 @@
 """Whether a core still holds is judged here, by what it makes of new events beside those stored from its training."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,28 @@ SIGMAS = 3
 """A limit is broken beyond this many errors. Many figures are tested at once, so two would often be chance."""
 FLAGS = (Flag.CLIPPED, Flag.PILE_UP, Flag.OUT_OF_RANGE)
 FEWEST_EVENTS = 50
-_STRETCH_EVENTS = 400
+_STRETCH_EVENTS, _TRAINED_STRETCH_EVENTS = 400, 50
 _MOST_STRETCHES = 12
 _MEASURED_EVENTS = 20_000
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)
 """The median of Gaussian values has this times the error of their mean."""
 _HARMLESS_PHASE_SAMPLES = 0.01
+_FORMATS = {"resolution": "{:.3g} ps", "offsets": "{:+.1f} ps", "flags": "{:.1%}", "heights": "{:.0f} counts"}
+
+
+class Figure(NamedTuple):
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """Training's events had a figure from `lowest` to `highest`, so it may now be from `low` to `high`."""
+
+    lowest: Figure
+    highest: Figure
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -46,12 +62,31 @@ class State:
     phase_ps: float
     phase_error_ps: float
 
+    def figures(self) -> dict[str, dict[str, Figure]]:
+        """Return each check's figures, by the words for them."""
+        own = self.resolution
+        offsets = map(Figure, self.offsets_ps, self.offset_errors_ps)
+        heights = map(Figure, self.heights_counts, self.height_errors_counts)
+        return {
+            "resolution": {
+                "the std": Figure(own.std_ps, own.std_error_ps),
+                "the robust sigma": Figure(own.robust_ps, own.robust_error_ps),
+            },
+            "offsets": {f"that of channel {channel}": figure for channel, figure in enumerate(offsets)},
+            "flags": {
+                f"the share of {name}": Figure(share, np.sqrt(share * (1 - share) / self.events))
+                for name, share in self.flag_shares.items()
+            },
+            "heights": {f"the median of channel {channel}": figure for channel, figure in enumerate(heights)},
+        }
+
 
 @dataclass(frozen=True)
 class Health:
     trained: State
     whole: State
     stretches: list[State]
+    allowed: dict[str, dict[str, Allowed]]
     faults: dict[str, str | None]
 
     @property
@@ -81,12 +116,16 @@ class _Timed:
     def __getitem__(self, which: np.ndarray | slice) -> "_Timed":
         return _Timed(*(values[which] for values in vars(self).values()))
 
+    def stretches(self, least_events: int) -> list["_Timed"]:
+        count = np.clip(len(self.places) // least_events, 1, _MOST_STRETCHES)
+        return [self[part] for part in np.array_split(np.arange(len(self.places)), count)]
+
     def state(self, period_ns: float, is_locked: bool) -> State:
         own = self[:: -(-len(self.places) // _MEASURED_EVENTS)]
         constraint, fired = own.constraint, own.constraint.fired
         found, pulses = resolution(constraint.pulls(own.time_ns)), np.maximum(fired.sum(axis=0), 1)
         columns = zip(own.height_counts.T, fired.T, strict=True)
-        height_sigmas = np.array([robust_sigma(heights[used]) if used.any() else np.inf for heights, used in columns])
+        height_sigmas = np.array([robust_sigma(heights[used]) if used.any() else 0 for heights, used in columns])
         ripple = Ripple.fit(own.time_ns / period_ns, fired, is_locked)
         return State(
             first_event=int(self.places[0]),
@@ -103,35 +142,38 @@ class _Timed:
         )
 
 
-def _beyond(change: float, limit: float, *errors: float) -> bool:
-    return bool(change > limit + SIGMAS * np.hypot.reduce(errors))
+def _fault(check: str, name: str, now: Figure, allowed: Allowed) -> str | None:
+    for sign, bound, limit in ((1, allowed.highest, allowed.high), (-1, allowed.lowest, allowed.low)):
+        if sign * (now.value - limit) > SIGMAS * np.hypot(now.error, bound.error):
+            return f"{name} is {_FORMATS[check].format(now.value)}, and was {_FORMATS[check].format(bound.value)}"
+    return None
 
 
-def _faults(now: State, then: State, period_ns: float) -> Iterator[tuple[str, str]]:
-    """Yield each check that fails, with what is wrong."""
-    for kind in ("std", "robust"):
-        new, old = (getattr(own.resolution, f"{kind}_ps") for own in (now, then))
-        errors = (getattr(own.resolution, f"{kind}_error_ps") for own in (now, then))
-        if _beyond(new - old, WORSE_RESOLUTION * old, *errors):
-            yield "resolution", f"the {kind} is {new:.3g} ps, and was {old:.3g}"
+def _phase_fault(now: State, period_ns: float) -> str | None:
     harmless_ps = max(now.resolution.robust_ps, 1e3 * period_ns * _HARMLESS_PHASE_SAMPLES)
-    if _beyond(now.phase_ps, harmless_ps, now.phase_error_ps):
-        yield "resolution", f"the times err with the sub-sample phase by {now.phase_ps:.3g} ps, which channels share"
-    for channel, (new, old) in enumerate(zip(now.offsets_ps, then.offsets_ps, strict=True)):
-        limit_ps = MOVED_RESOLUTIONS * then.resolution.robust_ps
-        if _beyond(abs(new - old), limit_ps, now.offset_errors_ps[channel], then.offset_errors_ps[channel]):
-            yield "offsets", f"that of channel {channel} has moved by {new - old:+.3g} ps"
-    for name, new in now.flag_shares.items():
-        old = then.flag_shares[name]
-        errors = (np.sqrt(share * (1 - share) / own.events) for share, own in ((new, now), (old, then)))
-        if _beyond(new - old, MORE_FLAGS, *errors):
-            yield "flags", f"{new:.1%} of the pulses are flagged {name}, and {old:.1%} were"
-    for channel, (new, old) in enumerate(zip(now.heights_counts, then.heights_counts, strict=True)):
-        errors = (own.height_errors_counts[channel] for own in (now, then))
-        if old and not new:
-            yield "heights", f"channel {channel} has no pulses"
-        elif _beyond(abs(new - old), CHANGED_HEIGHT * old, *errors):
-            yield "heights", f"the median of channel {channel} is {new:.0f} counts, and was {old:.0f}"
+    if now.phase_ps > harmless_ps + SIGMAS * now.phase_error_ps:
+        return f"the times err with the sub-sample phase by {now.phase_ps:.3g} ps, which channels share"
+    return None
+
+
+def _allowed(trained: State, stretches: list[State]) -> dict[str, dict[str, Allowed]]:
+    """Training covered a figure's value on all its events, and any that a stretch of them clearly had instead."""
+    allowed: dict[str, dict[str, Allowed]] = {}
+    for check, figures in trained.figures().items():
+        allowed[check] = {}
+        for name, whole in figures.items():
+            others = (own.figures()[check][name] for own in stretches)
+            covered = [whole, *(own for own in others if abs(own.value - whole.value) > SIGMAS * own.error > 0)]
+            lowest, highest = min(covered), max(covered)
+            moved_ps = MOVED_RESOLUTIONS * trained.resolution.robust_ps
+            low, high = {
+                "resolution": (0, (1 + WORSE_RESOLUTION) * highest.value),
+                "offsets": (lowest.value - moved_ps, highest.value + moved_ps),
+                "flags": (0, highest.value + MORE_FLAGS),
+                "heights": ((1 - CHANGED_HEIGHT) * lowest.value, (1 + CHANGED_HEIGHT) * highest.value),
+            }[check]
+            allowed[check][name] = Allowed(lowest, highest, low, high)
+    return allowed
 
 
 def health(
@@ -152,11 +194,13 @@ def health(
         raise CheckFailed(f"only {len(now.places)} of {len(events):,} events have pulses in enough channels.")
 
     trained, whole = then.state(period_ns, is_locked), now.state(period_ns, is_locked)
-    parts = np.array_split(np.arange(len(now.places)), np.clip(len(now.places) // _STRETCH_EVENTS, 1, _MOST_STRETCHES))
-    stretches = [now[part].state(period_ns, is_locked) for part in parts]
-    faults: dict[str, str | None] = dict.fromkeys(("resolution", "offsets", "flags", "heights"))
+    allowed = _allowed(trained, [own.state(period_ns, is_locked) for own in then.stretches(_TRAINED_STRETCH_EVENTS)])
+    stretches = [own.state(period_ns, is_locked) for own in now.stretches(_STRETCH_EVENTS)]
+    faults: dict[str, str | None] = dict.fromkeys(allowed) | {"resolution": _phase_fault(whole, period_ns)}
     for state in (whole, *stretches):
         where = "" if state is whole else f", in the events from {state.first_event:,} to {state.last_event:,}"
-        for check, fault in _faults(state, trained, period_ns):
-            faults[check] = faults[check] or fault + where
-    return Health(trained, whole, stretches, faults)
+        for check, figures in state.figures().items():
+            for name, figure in figures.items():
+                if fault := _fault(check, name, figure, allowed[check][name]):
+                    faults[check] = faults[check] or fault + where
+    return Health(trained, whole, stretches, allowed, faults)

@@ -31,11 +31,13 @@ def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
     events, test, checked = data.loaded.events, data.test, data.validation
     wanted = -(-data.config.checks.csim_waveforms // events.waveforms.shape[1])
     others = np.setdiff1d(np.arange(len(events)), test.index)
+    if len(test) > wanted:  # from all over the data, as `check` takes them for what training covered
+        test = test[np.arange(wanted) * len(test) // wanted]
     stored = events[np.concatenate([test.index, others])[:wanted]]
     counts = stored.waveforms
     # A time has a free constant for each channel, and training with quantization moves it.
     reference = float_times(checked.events.waveforms)
     moved = channel_means(core.times_samples(checked.events.waveforms) - reference, checked.constraint.fired)
-    floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired[:wanted]
+    floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired
     floats[: len(fired)] = np.where(fired, float_times(counts[: len(fired)]) + moved, np.nan)
     return Stimuli(counts, floats, float_resolution_ps(data, reference), _offsets(data, core), stored.positions)

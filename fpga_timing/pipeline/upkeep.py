@@ -34,8 +34,15 @@ def check(run: RunFolder, options: Data) -> Health:
     return health(core, stored, loaded.events, loaded.places, for_all_events(config.constraint.positions), is_locked)
 
 
-def is_loadable(run: RunFolder) -> bool:
-    return run.has("verilog") and run.config.rtl.network == "loadable"
+def engine_of(run: RunFolder) -> RunFolder | None:
+    """Return the run whose loadable engine this one's network is for: itself, or one that it was retrained from."""
+    seen = set()
+    while run.is_ours and run.config.rtl.network == "loadable" and run.path not in seen:
+        if run.has("verilog"):
+            return run
+        seen.add(run.path)
+        run = RunFolder(Path(run.config.training.start_from or run.path))
+    return None
 
 
 def retraining_config(run: RunFolder, options: Data, out: Path, overrides: list[str]) -> Config:
@@ -61,7 +68,7 @@ def retraining_config(run: RunFolder, options: Data, out: Path, overrides: list[
         window=old.window.but(anchor=None, delays=None, earliest=None) if run.core.front_end.triggered else old.window,
         training=old.training.but(start_from=str(run.path)),
         # A loadable engine stays as it is. Any other Verilog has the weights built in, and is written anew.
-        rtl=old.rtl.but(enabled=run.has("verilog") and not is_loadable(run)),
+        rtl=old.rtl.but(enabled=(old.rtl.enabled or run.has("verilog")) and old.rtl.network != "loadable"),
     )
     return overridden(config.model_dump(), overrides, str(run.path))
 

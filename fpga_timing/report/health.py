@@ -6,12 +6,18 @@ import numpy as np
 
 from fpga_timing.atomic import replacing
 from fpga_timing.errors import InputError
-from fpga_timing.evaluation.health import CHANGED_HEIGHT, MORE_FLAGS, MOVED_RESOLUTIONS, WORSE_RESOLUTION, Health, State
+from fpga_timing.evaluation.health import Health, State
 from fpga_timing.report.items import Item, Table, plus_minus
 
 _MARK = "fpga-timing check"
 _MARK_WITHIN_BYTES = 512
 _SHOWN_CHANNELS = 8
+_PANELS = {
+    "resolution": ("resolution, ps", 1),
+    "offsets": ("offset, ps", 1),
+    "flags": ("flagged, % of the pulses", 100),
+    "heights": ("median height, counts", 1),
+}
 
 
 def _row(name: str, state: State, trained: State) -> list[str]:
@@ -42,46 +48,23 @@ def check_plot_file(file: Path) -> None:
 
 
 def save_plot(file: Path, found: Health) -> None:
-    """The bands are the limits. A point must be beyond one by its errors, too, to fail."""
+    """Each figure has its limits as dotted lines of its own colour. A point fails if it is beyond one by its errors."""
     from fpga_timing.report.plots import Figure
 
-    figure = Figure(figsize=(8, 8), layout="constrained")
-    widths, offsets, flags, heights = axes = figure.subplots(4, sharex=True)
-    states, trained = found.stretches, found.trained
-    middles = [(own.first_event + own.last_event) / 2 for own in states]
-
-    def each(name: str) -> np.ndarray:
-        return np.array([getattr(own, name) for own in states])
-
-    for kind in ("std", "robust"):
-        values, errors = ([getattr(own.resolution, f"{kind}_{end}") for own in states] for end in ("ps", "error_ps"))
-        old_ps = getattr(trained.resolution, f"{kind}_ps")
-        widths.errorbar(middles, np.divide(values, old_ps), np.divide(errors, old_ps), fmt=".-", label=kind)
-    for name, share in trained.flag_shares.items():
-        more = [100 * (own.flag_shares[name] - share) for own in states]
-        flags.plot(middles, more, ".-", label=name.lower().replace("_", " "))
-    for channel, old_counts in enumerate(np.maximum(trained.heights_counts, 1)):
-        label = f"channel {channel}" if channel < _SHOWN_CHANNELS else None
-        moved = each("offsets_ps")[:, channel] - trained.offsets_ps[channel]
-        offsets.errorbar(middles, moved, each("offset_errors_ps")[:, channel], fmt=".-", label=label)
-        values, errors = (each(name)[:, channel] / old_counts for name in ("heights_counts", "height_errors_counts"))
-        heights.errorbar(middles, values, errors, fmt=".-", label=label)
-
-    limit_ps = MOVED_RESOLUTIONS * trained.resolution.robust_ps
-    bands = [(1 - WORSE_RESOLUTION, 1 + WORSE_RESOLUTION), (-limit_ps, limit_ps), (0, 100 * MORE_FLAGS)]
-    bands.append((1 - CHANGED_HEIGHT, 1 + CHANGED_HEIGHT))
-    labels = (
-        "resolution over\ntraining's",
-        "offset moved, ps",
-        "more flags,\n% of the pulses",
-        "height over\ntraining's",
-    )
-    for ax, band, label in zip(axes, bands, labels, strict=True):
-        ax.axhspan(*band, color="0.92", zorder=0)
+    figure = Figure(figsize=(9, 8), layout="constrained")
+    axes = figure.subplots(len(_PANELS), sharex=True)
+    middles = [(own.first_event + own.last_event) / 2 for own in found.stretches]
+    for ax, (check, (label, scale)) in zip(axes, _PANELS.items(), strict=True):
+        for index, (name, allowed) in enumerate(found.allowed[check].items()):
+            values, errors = scale * np.transpose([own.figures()[check][name] for own in found.stretches])
+            shown = name.rpartition(" of ")[2].removeprefix("the ") if index < _SHOWN_CHANNELS else None
+            colour = ax.errorbar(middles, values, errors, fmt=".-", label=shown)[0].get_color()
+            for limit in filter(None, (allowed.low, allowed.high)):
+                ax.axhline(scale * limit, color=colour, linestyle=":")
         ax.set_ylabel(label)
         ax.spines[["top", "right"]].set_visible(False)
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    heights.set_xlabel("event")
-    widths.set_title("The core still holds" if found.holds else "The core no longer holds")
+    axes[-1].set_xlabel("event")
+    axes[0].set_title(f"The core {'still' if found.holds else 'no longer'} holds. Dotted lines are the limits.")
     with replacing(file) as scratch:
         figure.savefig(scratch, format="png", dpi=110, metadata={"Software": _MARK})

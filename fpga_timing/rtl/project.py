@@ -29,18 +29,8 @@ from fpga_timing.templating import render
 from fpga_timing.waveforms.instruments import windows
 
 _OF_THE_NETWORK = (
-    *(
-        "core",
-        "system",
-        "registers",
-        "front_end",
-        "inputs",
-        "normalizer",
-        "serial_normalizer",
-        "gain",
-        "stamp",
-        "weights",
-    ),
+    *("core", "system", "registers", "front_end", "inputs"),
+    *("normalizer", "serial_normalizer", "gain", "stamp", "weights"),
 )
 """These modules are templates. The others, but for the engine, are the same for every design."""
 _SHARED = ("front_end", "baseline", "trigger", "inputs", "window", "stamp", "fifo", "delay", "saturate")

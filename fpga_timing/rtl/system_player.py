@@ -95,10 +95,10 @@ class Player:
         ready: np.ndarray | int = Ready.ALWAYS,
         last_ready: Ready | None = Ready.ALWAYS,
         sync: np.ndarray | int = 0,
-        loads: dict[int, int] | None = None,
+        presets: dict[int, int] | None = None,
         loading: Loading | None = None,
     ) -> Played:
-        """Play a stream, in which the timestamp must take the times of `loads` at those words.
+        """Play a stream, in which the timestamp must take the times of `presets` at those words.
 
         With no `last_ready` it ends with hits under way, and a reset must follow.
         """
@@ -107,7 +107,7 @@ class Player:
                 channel.enable = int(state.enable)
         sent = self.bench.feed(samples, pauses, ready, sync)
         flush = self._flush(samples)
-        starts_ticks = self._starts_ticks(len(sent) + flush.shape[1] // self.bench.layout.lanes, loads or {})
+        starts_ticks = self._starts_ticks(len(sent) + flush.shape[1] // self.bench.layout.lanes, presets or {})
         choices = [self._hits(models, starts_ticks)]
         if loading:
             self._load(loading)
@@ -137,11 +137,11 @@ class Player:
         layout = self.bench.layout
         return np.resize(samples[:, ::-1], (len(samples), (3 * layout.words + QUIET_SAMPLES) * layout.lanes))
 
-    def _starts_ticks(self, words: int, loads: dict[int, int]) -> np.ndarray:
+    def _starts_ticks(self, words: int, presets: dict[int, int]) -> np.ndarray:
         """Return the time of the stream's first sample, on the scale that holds at each word."""
         layout = self.bench.layout
         starts_ticks = np.empty(words, np.uint64)
-        for word, samples in sorted(({0: self.now_samples} | loads).items()):
+        for word, samples in sorted(({0: self.now_samples} | presets).items()):
             start = samples - word * layout.lanes
             starts_ticks[word:] = (start << layout.core.output.fraction_bits) % 2**64
         self.now_samples = (start + words * layout.lanes) % 2**layout.time_bits

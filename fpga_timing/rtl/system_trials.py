@@ -155,7 +155,7 @@ class SystemTrials:
                 raise Mismatch(f"armed reads {system.armed} before the edge")
             loaded = {"load": [0], "arm": [first], "sync_always": [first, second]}.get(way, [])
             pauses = self._pauses(samples, models, 1, ease=1)
-            player.play(samples, models, pauses, sync=sync, loads=dict.fromkeys(loaded, preset))
+            player.play(samples, models, pauses, sync=sync, presets=dict.fromkeys(loaded, preset))
 
     def _poisson(self, wanted_triggers: int) -> Sharing:
         layout, rate_hz = self.layout, self.layout.wishes.channel_rate_hz
