@@ -12,7 +12,7 @@ from verilog import playing
 import fpga_timing
 from fpga_timing.atomic import file_hash
 from fpga_timing.config import Simulation
-from fpga_timing.rtl.loading_trials import loading_of
+from fpga_timing.rtl.bench.loading_trials import loading_of
 from fpga_timing.rtl.ports import BANK
 from fpga_timing.timing.resolution import spreads
 

@@ -9,7 +9,7 @@ from helpers import cli, front_end, frozen_run, normalized_front_end, random_cor
 from verilog import lint, mutated, playing, simulated, small_core, written
 
 from fpga_timing.fixed.format import Format
-from fpga_timing.rtl.bench import CARRY_IN, Ready
+from fpga_timing.rtl.bench.program import CARRY_IN, Ready
 from fpga_timing.tools import run_tool
 
 SHORT = {"length": 9, "before": 3}

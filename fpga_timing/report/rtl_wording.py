@@ -5,11 +5,11 @@ import math
 from fpga_timing.evaluation.thresholds import TOLERANCE, Thresholds
 from fpga_timing.report.items import Table
 from fpga_timing.report.sections import Sections
+from fpga_timing.rtl.bench.system_trials import Sharing
 from fpga_timing.rtl.project import RtlSummary
 from fpga_timing.rtl.route import RtlRouting
 from fpga_timing.rtl.simulate import RtlSimulation
 from fpga_timing.rtl.synthesize import RtlSynthesis
-from fpga_timing.rtl.system_trials import Sharing
 
 _PROVEN = {"timing_queue": "the queue", "timing_fifo": "the queues", "timing_arbiter": "the arbiter"}
 _SHOWN_CHANNELS = 4

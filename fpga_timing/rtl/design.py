@@ -9,11 +9,11 @@ import numpy as np
 from fpga_timing.atomic import file_hash
 from fpga_timing.errors import InputError
 from fpga_timing.rtl import image
+from fpga_timing.rtl.bench.streams import Source
 from fpga_timing.rtl.files import design_id
 from fpga_timing.rtl.ip import Ip
 from fpga_timing.rtl.layout import Layout
 from fpga_timing.rtl.registers import RegisterMap, register_map
-from fpga_timing.rtl.streams import Source
 
 
 @dataclass(frozen=True, eq=False)

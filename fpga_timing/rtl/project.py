@@ -16,8 +16,8 @@ from fpga_timing.fixed.layers import spec_of
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls.vendor.results import SOLUTION
 from fpga_timing.rtl import image, limits, ports, syntax
-from fpga_timing.rtl.bench import CARRY_IN
-from fpga_timing.rtl.core_trials import other_channel
+from fpga_timing.rtl.bench.core_trials import other_channel
+from fpga_timing.rtl.bench.program import CARRY_IN
 from fpga_timing.rtl.design import Design
 from fpga_timing.rtl.files import BENCH, CORE_BENCH, DRIVER, SOURCES
 from fpga_timing.rtl.ip import STAND_IN

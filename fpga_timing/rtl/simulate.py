@@ -9,17 +9,17 @@ from pathlib import Path
 
 from fpga_timing.atomic import replacing
 from fpga_timing.hls.project import changed_weights
-from fpga_timing.rtl import bench
-from fpga_timing.rtl.core_trials import CoreTrials
+from fpga_timing.rtl.bench import program
+from fpga_timing.rtl.bench.core_trials import CoreTrials
+from fpga_timing.rtl.bench.loading_trials import loading_of, stranger
+from fpga_timing.rtl.bench.model import Mismatch
+from fpga_timing.rtl.bench.player import Player
+from fpga_timing.rtl.bench.system_trials import Sharing, SystemTrials
+from fpga_timing.rtl.bench.trials import Tally
 from fpga_timing.rtl.design import Design
 from fpga_timing.rtl.files import BENCH, CORE_BENCH, DRIVER, sources
 from fpga_timing.rtl.ip import STAND_IN
-from fpga_timing.rtl.loading_trials import loading_of, stranger
-from fpga_timing.rtl.model import Mismatch
 from fpga_timing.rtl.prove import prove
-from fpga_timing.rtl.system_player import Player
-from fpga_timing.rtl.system_trials import Sharing, SystemTrials
-from fpga_timing.rtl.trials import Tally
 from fpga_timing.tools import run_tool
 
 WAVES = "failure.vcd"
@@ -55,12 +55,12 @@ def _bench_sources(folder: Path, design: Design, scratch: Path) -> list[Path]:
 
 
 @contextmanager
-def running(folder: Path, design: Design, waves: bool = False) -> Iterator[bench.Bench]:
+def running(folder: Path, design: Design, waves: bool = False) -> Iterator[program.Bench]:
     """Build the Verilog in `folder`, and give its bench. With `waves`, a mismatch is played again into a file."""
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         files = _bench_sources(folder, design, scratch)
-        with bench.started(design.layout, bench.build(design.layout, files, scratch, trace=False), scratch) as own:
+        with program.started(design.layout, program.build(design.layout, files, scratch, trace=False), scratch) as own:
             try:
                 yield own
             except Mismatch as mismatch:
@@ -68,11 +68,11 @@ def running(folder: Path, design: Design, waves: bool = False) -> Iterator[bench
                     raise
                 (scratch / "orders").write_text("\n".join(own.orders))
                 with replacing(folder / WAVES) as file:
-                    run_tool([bench.build(design.layout, files, scratch, trace=True), "orders", file], scratch)
+                    run_tool([program.build(design.layout, files, scratch, trace=True), "orders", file], scratch)
                 raise Mismatch(f"{mismatch}; the signals are in {folder / WAVES}") from None
 
 
-def player_of(own: bench.Bench, folder: Path, design: Design, tally: Tally) -> Player:
+def player_of(own: program.Bench, folder: Path, design: Design, tally: Tally) -> Player:
     try:
         driver = runpy.run_path(str(folder / DRIVER))
     except Exception as error:  # it may have been edited in any way
@@ -89,7 +89,7 @@ def _quiet_cycles(design: Design) -> int:
     return cycles
 
 
-def _try(own: bench.Bench, folder: Path, design: Design, tally: Tally, other: Design | None) -> Sharing | None:
+def _try(own: program.Bench, folder: Path, design: Design, tally: Tally, other: Design | None) -> Sharing | None:
     wanted_hits = design.layout.wishes.hits
     if not design.layout.wishes.is_system:
         CoreTrials(own, design.pulse_sources[0], tally, _quiet_cycles(design)).run(wanted_hits)

@@ -9,8 +9,9 @@ from fpga_timing.pipeline import stages
 from fpga_timing.pipeline.firmware import design_of
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Job
-from fpga_timing.rtl import bench, simulate
-from fpga_timing.rtl.trials import Tally
+from fpga_timing.rtl import simulate
+from fpga_timing.rtl.bench.program import verilator
+from fpga_timing.rtl.bench.trials import Tally
 
 
 def small_core():
@@ -49,7 +50,7 @@ def lint(run, scratch):
     (scratch / "stand_in.vlt").write_text('`verilator_config\nlint_off -file "*ip_stand_in.sv"\n')
     more = ["stand_in.vlt", "ip_stand_in.sv"] if (scratch / "ip_stand_in.sv").exists() else []
     top = design_of(job_of(run)).layout.top
-    status, log = bench.verilator(["--lint-only", "-Wall", *more, "-f", "sources.f", "--top-module", top], scratch)
+    status, log = verilator(["--lint-only", "-Wall", *more, "-f", "sources.f", "--top-module", top], scratch)
     return log if status else ""
 
 

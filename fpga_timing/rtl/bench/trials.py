@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpga_timing.fixed.front_end import FrontEnd
-from fpga_timing.rtl.bench import Ready
+from fpga_timing.rtl.bench.program import Ready
 
 STARTS = 16
 """This many streams begin with a pulse, whose window reaches back before their first sample."""

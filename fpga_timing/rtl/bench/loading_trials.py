@@ -7,13 +7,13 @@ import numpy as np
 
 from fpga_timing.fixed import storage
 from fpga_timing.fixed.stimuli import FILE_NAME, Stimuli
+from fpga_timing.rtl.bench.model import Mismatch
+from fpga_timing.rtl.bench.player import Loading, Player
+from fpga_timing.rtl.bench.streams import Source, digitized
 from fpga_timing.rtl.design import Design
 from fpga_timing.rtl.image import read_run
-from fpga_timing.rtl.model import Mismatch
 from fpga_timing.rtl.ports import BANK
 from fpga_timing.rtl.registers import SWITCHED
-from fpga_timing.rtl.streams import Source, digitized
-from fpga_timing.rtl.system_player import Loading, Player
 
 _CLOCKS_PER_WORD = 90
 """The driver takes no longer to write a word of the memory and to read it back."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fpga_timing.fixed.front_end import QUIET_SAMPLES, Channel
-from fpga_timing.rtl.bench import CARRY_IN, Bench, Ready
+from fpga_timing.rtl.bench.model import Awaited, Hit, Ledger, Mismatch, expected
+from fpga_timing.rtl.bench.program import CARRY_IN, Bench, Ready
+from fpga_timing.rtl.bench.streams import Source, digitized, varied
+from fpga_timing.rtl.bench.trials import STARTS, Tally, back_pressure, pulses_in_a_stream, start_lead
 from fpga_timing.rtl.layout import Layout
-from fpga_timing.rtl.model import Awaited, Hit, Ledger, Mismatch, expected
-from fpga_timing.rtl.streams import Source, digitized, varied
-from fpga_timing.rtl.trials import STARTS, Tally, back_pressure, pulses_in_a_stream, start_lead
 
 
 def other_channel(layout: Layout) -> Channel:

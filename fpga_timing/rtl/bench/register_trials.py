@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fpga_timing.rtl.model import Mismatch
+from fpga_timing.rtl.bench.model import Mismatch
+from fpga_timing.rtl.bench.player import Player
 from fpga_timing.rtl.registers import Register
-from fpga_timing.rtl.system_player import Player
 
 _SLVERR = 2
 Values = list[tuple[Any, Register, int]]

@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 
 from fpga_timing.fixed.front_end import QUIET_SAMPLES
-from fpga_timing.rtl.bench import Ready
+from fpga_timing.rtl.bench.loading_trials import try_loading
+from fpga_timing.rtl.bench.model import Expected, Mismatch
+from fpga_timing.rtl.bench.player import Loading, Player
+from fpga_timing.rtl.bench.program import Ready
+from fpga_timing.rtl.bench.register_trials import try_registers
+from fpga_timing.rtl.bench.streams import Source, digitized, varied
+from fpga_timing.rtl.bench.trials import STARTS, back_pressure, pulses_in_a_stream, start_lead
+from fpga_timing.rtl.bench.window_trials import try_windows
 from fpga_timing.rtl.layout import Layout
-from fpga_timing.rtl.loading_trials import try_loading
-from fpga_timing.rtl.model import Expected, Mismatch
-from fpga_timing.rtl.register_trials import try_registers
-from fpga_timing.rtl.streams import Source, digitized, varied
-from fpga_timing.rtl.system_player import Loading, Player
-from fpga_timing.rtl.trials import STARTS, back_pressure, pulses_in_a_stream, start_lead
-from fpga_timing.rtl.window_trials import try_windows
 
 _SATURATING_HITS = 300
 _POISSON_SAMPLES = (1 << 12, 1 << 20)
