@@ -419,14 +419,14 @@ class Rtl(Section):
     """These keys lay out the self-triggering Verilog: one channel's core, or [a system](verilog.md) for many."""
 
     enabled: bool = False
-    """Have `run` write, simulate and synthesise it. `channels`, `network`, `windows` and `route_mhz` imply this."""
+    """Have `run` write and check it. `channels`, `network`, `raw_windows` and `route_mhz` imply this."""
     channels: Annotated[int, Field(ge=1, le=256)] | None = None
     """This many channels share one network, in `timing_system`. By default a system has those of the data."""
     network: Literal["unrolled", "hls", "loadable"] = "unrolled"
     """The network is [of this kind](verilog.md#the-network). All but the first make a system."""
     multipliers: Annotated[int, Field(ge=1, le=64)] | None = None
     """The loadable engine has this many. By default it is the fewest, up to 16, that give a hit in 120 clocks."""
-    windows: bool | None = None
+    raw_windows: bool | None = None
     """The system can send [raw windows](retraining.md#raw-windows). By default it can if it is loadable."""
     samples_per_clock: Literal[1, 2, 4, 8] = 1
     """Each channel takes this many samples in each clock."""
@@ -448,13 +448,14 @@ class Rtl(Section):
     @classmethod
     def _with_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
         is_asked_for = (
-            any(map(given.get, ("channels", "windows", "route_mhz"))) or given.get("network", "unrolled") != "unrolled"
+            any(map(given.get, ("channels", "raw_windows", "route_mhz")))
+            or given.get("network", "unrolled") != "unrolled"
         )
         return {"enabled": True} | given if is_asked_for else given
 
     @property
     def is_system(self) -> bool:
-        return self.channels is not None or self.network != "unrolled" or bool(self.windows)
+        return self.channels is not None or self.network != "unrolled" or bool(self.raw_windows)
 
 
 class Checks(Section):

@@ -1,11 +1,12 @@
 """The whole loop of docs/retraining.md, with the simulated Verilog in the place of a detector's FPGA."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli, report_of
+from helpers import cli, report_of, save_events, simulated
 from streams import errors_ns, stream_of
 from verilog import playing
 
@@ -91,3 +92,18 @@ def test_a_detector_that_has_aged_is_retrained_and_loaded_while_it_runs(tmp_path
 
     result = cli("check", new, read_out(run, tmp_path / "later.bin", 800, seed=4))
     assert result.status == 0, result.text
+
+
+def test_a_cnn_is_retrained_with_its_formats_and_gets_new_firmware(finished, tmp_path):
+    run, new, events = finished / "run", tmp_path / "new", simulated(seed=9, rise_ns=1.9, step_ns=0.3)
+    result = cli("retrain", run, save_events(tmp_path / "e.npz", events), "--out", new, "--set=training.steps=1000")
+    assert result.status == 0 and "witch" in result.out and "bitstream" not in result.out, result.text
+    old, core = fpga_timing.load(run), fpga_timing.load(new)
+
+    def kept(own):
+        shapes = [(layer.weights.shape, layer.weight_format.bits, layer.output.bits) for layer in own.layers]
+        return shapes, own.output, replace(own.front_end, channels=())
+
+    assert kept(core) == kept(old) and report_of(new)["csim"]["mismatches"] == 0
+    assert abs(np.median(core.predict(events) - old.predict(events))) < 0.02
+    assert "train: up to date" in cli("run", new / "resolved.yaml", "--out", new).err

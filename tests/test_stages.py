@@ -69,7 +69,7 @@ CHANGES = [
     *changes("hls", CSIM, min_rate_hz=9, max_share=0.5, capacity={"lut": 9}, io_type="io_stream", reuse_factor=2),
     *changes("hls", CSIM, strategy="Latency"),
     *changes("rtl", VERILOG, samples_per_clock=2, channel=1, adders_per_stage=3, channels=5, buffer_depth=8),
-    *changes("rtl", VERILOG, multipliers=3, windows=True),
+    *changes("rtl", VERILOG, multipliers=3, raw_windows=True),
     *changes("rtl", VERILOG | CSIM, network="hls"),
     *changes("rtl", {"nextpnr"}, route_mhz=90),
     *changes("rtl", {"verilator"}, hits=9, channel_rate_hz=9),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli, random_core, records, report_of, save_events, simulated
+from helpers import cli, random_core, records, save_events
 
 import fpga_timing
 from fpga_timing.dataset.start import Start
@@ -104,18 +104,3 @@ def test_retraining_starts_with_the_frozen_networks_times(kind):
     inputs = front.inputs(front.windows(records())[0])
     frozen = core.evaluate(inputs) * core.output.step
     assert np.abs(models.outputs(model, inputs * front.input.step) - frozen).max() < 0.02 < frozen.std() / 10
-
-
-def test_a_cnn_is_retrained_with_its_formats_and_gets_new_firmware(finished, tmp_path):
-    run, new, events = finished / "run", tmp_path / "new", simulated(seed=9, rise_ns=1.9, step_ns=0.3)
-    result = cli("retrain", run, save_events(tmp_path / "e.npz", events), "--out", new, "--set=training.steps=1000")
-    assert result.status == 0 and "witch" in result.out and "bitstream" not in result.out, result.text
-    old, core = fpga_timing.load(run), fpga_timing.load(new)
-
-    def kept(own):
-        shapes = [(layer.weights.shape, layer.weight_format.bits, layer.output.bits) for layer in own.layers]
-        return shapes, own.output, replace(own.front_end, channels=())
-
-    assert kept(core) == kept(old) and report_of(new)["csim"]["mismatches"] == 0
-    assert abs(np.median(core.predict(events) - old.predict(events))) < 0.02
-    assert "train: up to date" in cli("run", new / "resolved.yaml", "--out", new).err

@@ -159,13 +159,14 @@ def _phase_fault(now: State, period_ns: float) -> str | None:
 def _allowed(trained: State, stretches: list[State]) -> dict[str, dict[str, Allowed]]:
     """Training covered a figure's value on all its events, and any that a stretch of them clearly had instead."""
     allowed: dict[str, dict[str, Allowed]] = {}
+    along, moved_ps = [own.figures() for own in stretches], MOVED_RESOLUTIONS * trained.resolution.robust_ps
     for check, figures in trained.figures().items():
         allowed[check] = {}
         for name, whole in figures.items():
-            others = (own.figures()[check][name] for own in stretches)
-            covered = [whole, *(own for own in others if abs(own.value - whole.value) > SIGMAS * own.error > 0)]
+            by_chance = SIGMAS * whole.error * np.sqrt(len(stretches))
+            others = (own[check][name] for own in along)
+            covered = [whole, *(own for own in others if abs(own.value - whole.value) > by_chance)]
             lowest, highest = min(covered), max(covered)
-            moved_ps = MOVED_RESOLUTIONS * trained.resolution.robust_ps
             low, high = {
                 "resolution": (0, (1 + WORSE_RESOLUTION) * highest.value),
                 "offsets": (lowest.value - moved_ps, highest.value + moved_ps),

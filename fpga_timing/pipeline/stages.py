@@ -67,7 +67,7 @@ _MODEL_KEYS = (
 _WIDTH_KEYS = tuple(f"quantization.{key}" for key in ("input_bits", "weight_bits", "activation_bits", "sparsity"))
 _LAYOUT_KEYS = (
     *("rtl.channels", "rtl.network", "rtl.samples_per_clock", "rtl.channel", "rtl.buffer_depth"),
-    *("rtl.adders_per_stage", "rtl.multipliers", "rtl.windows", IP_KEYS),
+    *("rtl.adders_per_stage", "rtl.multipliers", "rtl.raw_windows", IP_KEYS),
 )
 _BENCH_KEYS = ("rtl.hits", "rtl.channel_rate_hz")
 

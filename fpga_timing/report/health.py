@@ -14,7 +14,7 @@ _MARK_WITHIN_BYTES = 512
 _SHOWN_CHANNELS = 8
 _PANELS = {
     "resolution": ("resolution, ps", 1),
-    "offsets": ("offset, ps", 1),
+    "offsets": ("offset moved, ps", 1),
     "flags": ("flagged, % of the pulses", 100),
     "heights": ("median height, counts", 1),
 }
@@ -58,9 +58,10 @@ def save_plot(file: Path, found: Health) -> None:
         for index, (name, allowed) in enumerate(found.allowed[check].items()):
             values, errors = scale * np.transpose([own.figures()[check][name] for own in found.stretches])
             shown = name.rpartition(" of ")[2].removeprefix("the ") if index < _SHOWN_CHANNELS else None
-            colour = ax.errorbar(middles, values, errors, fmt=".-", label=shown)[0].get_color()
+            origin = found.trained.offsets_ps[index] if check == "offsets" else 0
+            colour = ax.errorbar(middles, values - origin, errors, fmt=".-", label=shown)[0].get_color()
             for limit in filter(None, (allowed.low, allowed.high)):
-                ax.axhline(scale * limit, color=colour, linestyle=":")
+                ax.axhline(scale * limit - origin, color=colour, linestyle=":")
         ax.set_ylabel(label)
         ax.spines[["top", "right"]].set_visible(False)
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

@@ -53,7 +53,7 @@ class Layout:
 
     @property
     def sends_windows(self) -> bool:
-        return self.engine is not None if self.wishes.windows is None else self.wishes.windows
+        return self.engine is not None if self.wishes.raw_windows is None else self.wishes.raw_windows
 
     @property
     def record_lead_words(self) -> int:
