@@ -18,8 +18,9 @@ test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests
 
 # These train many cores, and simulate, mutate, prove and route many designs.
+# Compiling da4ml takes minutes longer than running it as plain Python on the tests' small networks.
 test-slow: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile slow_tests
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --numprocesses 2 --dist loadfile slow_tests
 
 lint: install
 	$(BIN)/ruff check .

@@ -447,10 +447,8 @@ class Rtl(Section):
 
     @classmethod
     def _with_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
-        is_asked_for = (
-            any(map(given.get, ("channels", "raw_windows", "route_mhz")))
-            or given.get("network", "unrolled") != "unrolled"
-        )
+        has_other_network = given.get("network", "unrolled") != "unrolled"
+        is_asked_for = has_other_network or any(map(given.get, ("channels", "raw_windows", "route_mhz")))
         return {"enabled": True} | given if is_asked_for else given
 
     @property

@@ -65,15 +65,17 @@ def test_a_detector_that_has_aged_is_retrained_and_loaded_while_it_runs(tmp_path
     assert verilog == {file.name: file_hash(file) for file in (run / "rtl").glob("*.v")}
 
     # `play` holds every hit against the old or the new network, as its bank says.
-    samples, true_ns = aged_streams(2400, seed=2)
+    samples, times_ns = aged_streams(1200, seed=2)
     with playing(run) as player:
-        delivered = player.play(samples, player.model(samples), pauses=1, loading=loading_of(new)).hits
+        delivered = player.play(samples, player.model(samples), pauses=1).hits
+        true_ns = np.r_[times_ns, player.now_samples + times_ns]
+        delivered += player.play(samples, player.model(samples), pauses=1, loading=loading_of(new)).hits
         tick_ns = player.driver["TICK_PS"] / 1e3
     for channel in (0, 1):
         hits = [own.hit for own in delivered if own.channel == channel]
         found_ns, is_new = tick_ns * np.array([hit.ticks for hit in hits]), np.array([h.flags & BANK > 0 for h in hits])
         errors = errors_ns(found_ns, true_ns)
-        assert len(hits) > 2380 and is_new.tolist() == sorted(is_new) and 100 < is_new.sum() < len(hits) - 100
+        assert len(hits) > 2380 and is_new.tolist() == sorted(is_new) and 1000 < is_new.sum() < 1190
         assert np.median(errors[is_new]) == pytest.approx(np.median(errors[~is_new]), abs=0.006)
 
     fresh = fpga_timing.simulate(**AGED, events=6000, seed=3)

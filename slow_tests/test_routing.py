@@ -1,24 +1,12 @@
-import shutil
-from pathlib import Path
+"""A tiny design is routed here. benchmarks/system.py routes real ones, which takes minutes each."""
 
 from helpers import cli, front_end, frozen_run, random_core, report_of
 from verilog import job_of
 
 from fpga_timing.pipeline import stages
 
-COMPACT = Path(__file__).parent.parent / "hls_projects/compact-normalized"
 
-
-def test_4_channels_route_at_125_mhz(tmp_path):
-    run = shutil.copytree(COMPACT, tmp_path / "run")
-    config = run / "resolved.yaml"
-    config.write_text(config.read_text().replace("rtl: {", "rtl: {channels: 4, route_mhz: 125, "))
-    stages.execute(job_of(run), "verilog")
-    routing = stages.execute(job_of(run), "nextpnr").sections.rtl_routing
-    assert routing.routed_mhz >= 125 and routing.fault is None
-
-
-def test_a_network_with_no_pipeline_misses_its_clock(tmp_path):
+def test_a_network_misses_its_clock_until_it_is_pipelined(tmp_path):
     core = random_core("fc", front_end(length=4, before=1), weight_bits=3)
     run = frozen_run(tmp_path, core, rtl={"hits": 1, "adders_per_stage": 16, "route_mhz": 125})
     result = cli("rtl", run)
@@ -28,3 +16,6 @@ def test_a_network_with_no_pipeline_misses_its_clock(tmp_path):
 
     stages.forget(job_of(run).folder, "nextpnr")
     assert "FAILED clock: the Verilog has not been routed" in cli("report", run).out
+
+    assert cli("rtl", run, "--set", "rtl.adders_per_stage=2").status == 0
+    assert report_of(run)["rtl"]["routed_mhz"] >= 125 and report_of(run)["checks"]["clock"]["passed"]
