@@ -1,19 +1,11 @@
-"""One channel's Verilog core gives its resolution here, with Yosys's figures and its simulated cycles.
+"""The compact network gives its resolution here. system.py has the figures of its Verilog.
 
 python benchmarks/compact.py
 """
 
-from common import ROOT, header, least_config, row, run, spreads
+from common import ROOT, header, row, run, spreads
 
-COSTS = ("lut", "ff", "dsp", "latency_cycles", "waveforms", "mismatches")
-RUNS = {f"compact-{seed}": (ROOT / "configs/compact.yaml", f"seed={seed}") for seed in range(3)}
-RUNS["drs4-bar-rtl"] = (least_config("drs4-bar"), "rtl.enabled=true", "rtl.samples_per_clock=4")
-
-header(
-    "run", "std, ps", "robust, ps", "std to true time, ps", "LUT", "FF", "DSP", "cycles", "hits", "mismatches", "passed"
-)
-for name, (config, *keys) in RUNS.items():
-    report = run(config, name, *keys)
-    truth = spreads(report["truth"]["fixed"])[0] if "truth" in report else ""
-    costs = [f"{report['rtl'][key]:,}" for key in COSTS]
-    row(name, *spreads(report["resolution"]["fixed"]), truth, *costs, report["passed"])
+header("seed", "std, ps", "robust, ps", "std to true time, ps", "passed")
+for seed in range(3):
+    report = run(ROOT / "configs/compact.yaml", f"compact-{seed}", f"seed={seed}")
+    row(seed, *spreads(report["resolution"]["fixed"]), spreads(report["truth"]["fixed"])[0], report["passed"])
