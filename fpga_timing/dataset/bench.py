@@ -16,7 +16,7 @@ from fpga_timing.timing.resolution import Ratio, Resolution, channel_medians, ra
 _PHASE_EVENTS_TIMES_VARIANCE = 20
 """This over the first resolution² in samples is enough events to see a phase error of a twentieth of it."""
 _MOST_PHASE_EVENTS = 40_000
-_HARMLESS_PHASE_SAMPLES = 0.01
+HARMLESS_PHASE_SAMPLES = 0.01
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Bench:
         own, ps = resolution(found.errors * self.data.sample_period_ns), 1e3 * self.data.sample_period_ns
         phase_ps, phase_error_ps = ps * found.phase_samples, ps * found.ripple.error_samples
         seen_ps, fault = ps * min(spreads(self.part.constraint.pulls(found.times))), None
-        if phase_ps > max(seen_ps, ps * _HARMLESS_PHASE_SAMPLES) + 2 * phase_error_ps:
+        if phase_ps > max(seen_ps, ps * HARMLESS_PHASE_SAMPLES) + 2 * phase_error_ps:
             fault = f"errs with the sub-sample phase by {phase_ps:.3g} ps, where channels agree to {seen_ps:.3g} ps"
         return WithPhase(
             std_ps=own.std_ps,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpga_timing.dataset.bench import HARMLESS_PHASE_SAMPLES
 from fpga_timing.errors import CheckFailed, InputError
 from fpga_timing.fixed.front_end import Flag
 from fpga_timing.fixed.network import Core
@@ -27,7 +28,6 @@ _MOST_STRETCHES = 12
 _MEASURED_EVENTS = 20_000
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)
 """The median of Gaussian values has this times the error of their mean."""
-_HARMLESS_PHASE_SAMPLES = 0.01
 _FORMATS = {"resolution": "{:.3g} ps", "offsets": "{:+.1f} ps", "flags": "{:.1%}", "heights": "{:.0f} counts"}
 
 
@@ -150,7 +150,7 @@ def _fault(check: str, name: str, now: Figure, allowed: Allowed) -> str | None:
 
 
 def _phase_fault(now: State, period_ns: float) -> str | None:
-    harmless_ps = max(now.resolution.robust_ps, 1e3 * period_ns * _HARMLESS_PHASE_SAMPLES)
+    harmless_ps = max(now.resolution.robust_ps, 1e3 * period_ns * HARMLESS_PHASE_SAMPLES)
     if now.phase_ps > harmless_ps + SIGMAS * now.phase_error_ps:
         return f"the times err with the sub-sample phase by {now.phase_ps:.3g} ps, which channels share"
     return None

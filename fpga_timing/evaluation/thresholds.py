@@ -43,12 +43,13 @@ def _scaled(threshold_counts: int, factor: float) -> int:
 
 
 def _point(
-    core: Core, counts: np.ndarray, fired: np.ndarray, positions: np.ndarray | None, factor: float
+    core: Core, counts: np.ndarray, fired: np.ndarray, positions: np.ndarray | None, trained: np.ndarray, factor: float
 ) -> ThresholdPoint:
+    """Hold the times at this factor against the `trained` ones, which are in samples."""
     front = core.front_end
     channels = tuple(replace(own, threshold_counts=_scaled(own.threshold_counts, factor)) for own in front.channels)
     ticks, flags = replace(core, front_end=replace(front, channels=channels)).hits(counts)
-    times, trained = ticks * core.output.step, core.times_samples(counts)
+    times = ticks * core.output.step
     constraint = Constraint.of(fired & (flags & Flag.EMPTY == 0), positions)
     efficiency = constraint.fired.sum() / fired.sum()
     if np.count_nonzero(constraint.degrees_of_freedom) < _FEWEST_EVENTS:
@@ -65,8 +66,9 @@ def scan_thresholds(
     core: Core, counts: np.ndarray, fired: np.ndarray, positions: np.ndarray | None
 ) -> Thresholds | None:
     """Scan with those of the events x channels x samples `counts` that `fired`. Too few events give None."""
+    trained_times = core.times_samples(counts)
     with np.errstate(divide="ignore", invalid="ignore"):
-        points = [_point(core, counts, fired, positions, factor) for factor in FACTORS]
+        points = [_point(core, counts, fired, positions, trained_times, factor) for factor in FACTORS]
 
     def is_kept(point: ThresholdPoint) -> bool:
         return point.worse <= 1 + TOLERANCE and point.efficiency >= _LEAST_EFFICIENCY
