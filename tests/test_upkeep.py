@@ -13,7 +13,7 @@ from helpers import cli, random_core, records, save_events
 
 import fpga_timing
 from fpga_timing.dataset.start import Start
-from fpga_timing.evaluation.health import health
+from fpga_timing.evaluation.health import Figure, health
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.layers import LSTM
 
@@ -29,6 +29,10 @@ def checked(events, tmp_path):
     found = json.loads(result.out)
     assert result.status == (not found["holds"])
     return {check: fault for check, fault in found["faults"].items() if fault}
+
+
+def judged(stored, events, empty=0):
+    return health(fpga_timing.load(COMPACT), stored, events, np.arange(len(events)), None, False, Figure(empty, 0))
 
 
 def test_a_core_holds_on_events_like_its_own_with_no_tensorflow(tmp_path):
@@ -65,9 +69,26 @@ def test_what_training_covered_is_no_change():
         stretches = [pulses(600, seed, amplitude_counts=counts).waveforms for counts in (1500, 2400)]
         return fpga_timing.Events(np.concatenate(stretches), 1.0)
 
-    core, places = fpga_timing.load(COMPACT), np.arange(1200)
-    assert health(core, scan(1), scan(2), places, None, False).holds
-    assert health(core, scan(1), pulses(1200, amplitude_counts=1100), places, None, False).faults["heights"]
+    assert judged(scan(1), scan(2)).holds
+    assert judged(scan(1), pulses(1200, amplitude_counts=1100)).faults["heights"]
+
+
+def test_the_error_of_a_flags_share_follows_from_how_its_pulses_go_together():
+    def error(channels):
+        events = pulses(1000)
+        events.waveforms[::10, channels, 42:46] = 4095
+        state = judged(pulses(1000), events).whole
+        return state.flag_errors["CLIPPED"] / state.flag_shares["CLIPPED"]
+
+    assert error([0]) == pytest.approx(np.sqrt(0.9 / 100), rel=0.05) == error([0, 1])
+
+
+def test_a_channel_that_falls_silent_fails_unless_that_was_usual_or_is_declared():
+    events = pulses()
+    events.waveforms[1600:, 1] = 200
+    assert judged(pulses(500), events).faults["flags"] == "the share of EMPTY is 10.0%, and was 0.0%"
+    assert judged(pulses(500), events, empty=0.1).holds
+    assert judged(pulses(500), replace(events, fired=events.waveforms.max(axis=-1) > 200)).holds
 
 
 def test_what_cannot_be_checked_or_retrained_is_refused(tmp_path):

@@ -59,6 +59,7 @@ class State:
     heights_counts: list[float]
     height_errors_counts: list[float]
     flag_shares: dict[str, float]
+    flag_errors: dict[str, float]
     phase_ps: float
     phase_error_ps: float
 
@@ -74,7 +75,7 @@ class State:
             },
             "offsets": {f"that of channel {channel}": figure for channel, figure in enumerate(offsets)},
             "flags": {
-                f"the share of {name}": Figure(share, np.sqrt(share * (1 - share) / self.events))
+                f"the share of {name}": Figure(share, self.flag_errors[name])
                 for name, share in self.flag_shares.items()
             },
             "heights": {f"the median of channel {channel}": figure for channel, figure in enumerate(heights)},
@@ -94,27 +95,37 @@ class Health:
         return not any(self.faults.values())
 
 
+def _share(flagged: np.ndarray, counted: np.ndarray) -> Figure:
+    """Return the share of the `counted` pulses that are flagged. An event's pulses may go together, or not."""
+    some, of = (flagged & counted).sum(axis=1), counted.sum(axis=1)
+    share = some.sum() / of.sum()
+    return Figure(float(share), float(np.linalg.norm(some - share * of) / of.sum()))
+
+
 @dataclass(frozen=True, eq=False)
 class _Timed:
-    """These are the events in which enough channels have a pulse. The arrays are events x channels."""
+    """The core has timed these events. The arrays are events x channels."""
 
     places: np.ndarray
     time_ns: np.ndarray
     flags: np.ndarray
     height_counts: np.ndarray
+    should_fire: np.ndarray
+    """This is false where the data say that a channel did not fire."""
     constraint: Constraint
 
     @classmethod
     def of(cls, core: Core, events: Events, places: np.ndarray, positions: np.ndarray | None) -> "_Timed":
         pulses = core.pulses(events)
-        fired = pulses.flags & Flag.EMPTY == 0
-        if events.fired is not None:
-            fired &= events.fired.astype(bool)
-        constraint = Constraint.of(fired, positions)
-        return cls(places, *pulses, constraint)[constraint.degrees_of_freedom > 0]
+        should_fire = np.ones(pulses.flags.shape, bool) if events.fired is None else events.fired.astype(bool)
+        fired = should_fire & (pulses.flags & Flag.EMPTY == 0)
+        return cls(places, *pulses, should_fire, Constraint.of(fired, positions))
 
     def __getitem__(self, which: np.ndarray | slice) -> "_Timed":
         return _Timed(*(values[which] for values in vars(self).values()))
+
+    def with_enough_pulses(self) -> "_Timed":
+        return self[self.constraint.degrees_of_freedom > 0]
 
     def stretches(self, least_events: int) -> list["_Timed"]:
         count = np.clip(len(self.places) // least_events, 1, _MOST_STRETCHES)
@@ -127,6 +138,7 @@ class _Timed:
         columns = zip(own.height_counts.T, fired.T, strict=True)
         height_sigmas = np.array([robust_sigma(heights[used]) if used.any() else 0 for heights, used in columns])
         ripple = Ripple.fit(own.time_ns / period_ns, fired, is_locked)
+        shares = {str(flag.name): _share(own.flags & flag != 0, fired) for flag in FLAGS}
         return State(
             first_event=int(self.places[0]),
             last_event=int(self.places[-1]),
@@ -136,7 +148,8 @@ class _Timed:
             offset_errors_ps=(_MEDIAN_ERROR * found.robust_ps / np.sqrt(pulses)).tolist(),
             heights_counts=channel_medians(own.height_counts, fired).tolist(),
             height_errors_counts=(_MEDIAN_ERROR * height_sigmas / np.sqrt(pulses)).tolist(),
-            flag_shares={str(flag.name): float(np.mean(own.flags[fired] & flag != 0)) for flag in FLAGS},
+            flag_shares={name: share.value for name, share in shares.items()},
+            flag_errors={name: share.error for name, share in shares.items()},
             phase_ps=1e3 * period_ns * float(np.sqrt(np.mean(ripple.rms_samples**2))),
             phase_error_ps=1e3 * period_ns * ripple.error_samples,
         )
@@ -154,6 +167,12 @@ def _phase_fault(now: State, period_ns: float) -> str | None:
     if now.phase_ps > harmless_ps + SIGMAS * now.phase_error_ps:
         return f"the times err with the sub-sample phase by {now.phase_ps:.3g} ps, which channels share"
     return None
+
+
+def _empty_fault(now: _Timed, trained: Figure) -> str | None:
+    """A channel that falls silent takes its events out of all other figures, so it is counted over all of them."""
+    share = _share(now.flags & Flag.EMPTY != 0, now.should_fire)
+    return _fault("flags", "the share of EMPTY", share, Allowed(trained, trained, 0, trained.value + MORE_FLAGS))
 
 
 def _allowed(trained: State, stretches: list[State]) -> dict[str, dict[str, Allowed]]:
@@ -178,14 +197,21 @@ def _allowed(trained: State, stretches: list[State]) -> dict[str, dict[str, Allo
 
 
 def health(
-    core: Core, stored: Events, events: Events, places: np.ndarray, positions: np.ndarray | None, is_locked: bool
+    core: Core,
+    stored: Events,
+    events: Events,
+    places: np.ndarray,
+    positions: np.ndarray | None,
+    is_locked: bool,
+    trained_empty: Figure,
 ) -> Health:
     """Judge `events`, which have these `places` in their files, and these `positions` unless they have their own."""
 
     def timed(own: Events, own_places: np.ndarray) -> _Timed:
         return _Timed.of(core, own, own_places, positions if own.positions is None else own.positions)
 
-    then, now, period_ns = timed(stored, np.arange(len(stored))), timed(events, places), core.sample_period_ns
+    all_new, period_ns = timed(events, places), core.sample_period_ns
+    then, now = timed(stored, np.arange(len(stored))).with_enough_pulses(), all_new.with_enough_pulses()
     if len(events) < FEWEST_EVENTS:
         raise InputError(f"{len(events)} events are too few to judge a core by.", f"Give at least {FEWEST_EVENTS}.")
     if len(then.places) < FEWEST_EVENTS / 2:
@@ -197,7 +223,8 @@ def health(
     trained, whole = then.state(period_ns, is_locked), now.state(period_ns, is_locked)
     allowed = _allowed(trained, [own.state(period_ns, is_locked) for own in then.stretches(_TRAINED_STRETCH_EVENTS)])
     stretches = [own.state(period_ns, is_locked) for own in now.stretches(_STRETCH_EVENTS)]
-    faults: dict[str, str | None] = dict.fromkeys(allowed) | {"resolution": _phase_fault(whole, period_ns)}
+    faults: dict[str, str | None] = dict.fromkeys(allowed)
+    faults |= {"resolution": _phase_fault(whole, period_ns), "flags": _empty_fault(all_new, trained_empty)}
     for state in (whole, *stretches):
         where = "" if state is whole else f", in the events from {state.first_event:,} to {state.last_event:,}"
         for check, figures in state.figures().items():

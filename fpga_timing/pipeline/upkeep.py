@@ -8,7 +8,7 @@ from fpga_timing.config import Config, Data
 from fpga_timing.config_file import overridden
 from fpga_timing.dataset.load import load_recording
 from fpga_timing.errors import InputError
-from fpga_timing.evaluation.health import Health, health
+from fpga_timing.evaluation.health import Figure, Health, health
 from fpga_timing.pipeline.firmware import design_of
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Job
@@ -31,7 +31,17 @@ def check(run: RunFolder, options: Data) -> Health:
     stored = Events(stimuli.counts, core.sample_period_ns, fired=tested, positions=stimuli.positions)
     evaluation = run.result("evaluate").evaluation
     is_locked = evaluation.clock_locked if evaluation else config.data.path is None and config.simulation.clock_locked
-    return health(core, stored, loaded.events, loaded.places, for_all_events(config.constraint.positions), is_locked)
+    positions = for_all_events(config.constraint.positions)
+    return health(core, stored, loaded.events, loaded.places, positions, is_locked, _empty_share(run))
+
+
+def _empty_share(run: RunFolder) -> Figure:
+    """Return the share of the training records that had no pulse. The stored events were chosen to have them."""
+    data = run.result("data").data
+    if data is None:  # the shipped networks come without their stages, and had no such records
+        return Figure(0, 0)
+    share = data.train.empty / (data.train.events * data.channels)
+    return Figure(share, np.sqrt(share * (1 - share) / data.train.events))
 
 
 def engine_of(run: RunFolder) -> RunFolder | None:
