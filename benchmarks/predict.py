@@ -42,8 +42,8 @@ def per_second(function, waveforms):
 
 def speed():
     """Against hls4ml's own `compile` and `predict`, which get their windows ready-made."""
-    run(ROOT / "configs/calorimeter-cnn.yaml", "calorimeter-cnn")
-    core = fpga_timing.load(RUNS / "calorimeter-cnn")
+    run(ROOT / "configs/calorimeter-cnn.yaml", "calorimeter-cnn-0")
+    core = fpga_timing.load(RUNS / "calorimeter-cnn-0")
     counts = simulate(Simulation(preset="calorimeter", events=2000)).waveforms
     inputs = core.front_end.inputs(core.front_end.windows(counts[:25])[0]).reshape(200, -1)
     with tempfile.TemporaryDirectory() as folder:
