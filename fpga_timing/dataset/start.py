@@ -10,7 +10,7 @@ from fpga_timing.config import Config, Model
 from fpga_timing.dataset.load import Loaded
 from fpga_timing.fixed.baseline import BLOCK_SAMPLES
 from fpga_timing.fixed.front_end import FrontEnd
-from fpga_timing.fixed.layers import LSTM, Conv1D, spec_of
+from fpga_timing.fixed.layers import real_kernels, spec_of
 from fpga_timing.fixed.network import Core
 from fpga_timing.timing.resolution import channel_medians
 
@@ -27,11 +27,7 @@ class Start(Architecture):
     def of(cls, core: Core, offsets_samples: np.ndarray) -> "Start":
         weights: list[np.ndarray] = []
         for layer in core.layers:
-            kernel = layer.weights * layer.weight_format.step
-            if isinstance(layer, Conv1D):
-                kernel = kernel.reshape(layer.kernel, layer.features, layer.n_out)
-            weights += np.split(kernel, [layer.features]) if isinstance(layer, LSTM) else [kernel]
-            weights.append(layer.bias * layer.bias_format.step)
+            weights += [*real_kernels(layer), layer.bias * layer.bias_format.step]
         layers = tuple(map(spec_of, core.layers))
         return cls(layers, core.front_end.length, weights, core=core, offsets_samples=offsets_samples)
 

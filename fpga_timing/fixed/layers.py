@@ -202,6 +202,16 @@ def spec_of(layer: Layer) -> LayerSpec:
     return DenseSpec(layer.name, layer.n_out, relu)
 
 
+def real_kernels(layer: Layer) -> list[np.ndarray]:
+    """Return a layer's weights as real numbers, in the shapes that Keras has for them."""
+    weights = layer.weights * layer.weight_format.step
+    if isinstance(layer, LSTM):
+        return np.split(weights, [layer.features])
+    if isinstance(layer, Conv1D):
+        return [weights.reshape(layer.kernel, layer.features, layer.n_out)]
+    return [weights]
+
+
 def activation_tables(bits: int) -> tuple[Format, Format, np.ndarray, np.ndarray]:
     """Return `index`, `gate`, `sigmoid` and `tanh` of an LSTM whose output has this width. They span ±8."""
     index_bits = min(bits + 2, 13)

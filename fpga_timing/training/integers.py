@@ -7,7 +7,7 @@ import numpy as np
 
 from fpga_timing.architecture import ConvSpec, DenseSpec, LayerSpec, LstmSpec
 from fpga_timing.fixed.format import Format
-from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer, activation_tables
+from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer, activation_tables, real_kernels
 from fpga_timing.fixed.network import Core
 from fpga_timing.training import models
 from fpga_timing.training.records import Formats, LayerFormats
@@ -48,8 +48,5 @@ def folded_model(core: Core, specs: Sequence[LayerSpec]) -> Any:
         formats[layer.name] = LayerFormats(layer.weight_format, bias_format, layer.output)
     model = models.build(specs, core.front_end.input_count, Formats(core.front_end.input, formats))
     for layer, target in zip(core.layers, models.weighted_layers(model), strict=True):
-        weights = layer.weights * layer.weight_format.step
-        kernels = np.split(weights, [layer.features]) if isinstance(layer, LSTM) else [weights]
-        shaped = [kernel.reshape(old.shape) for kernel, old in zip(kernels, target.weights, strict=False)]
-        target.set_weights([*shaped, biases[layer.name]])
+        target.set_weights([*real_kernels(layer), biases[layer.name]])
     return model
