@@ -26,7 +26,7 @@ COARSE = normalized_front_end((1, 1, 8, 2, 4), least_exponent=2, bits=6)
         ("fc", SIGNED, {"samples_per_clock": 4, "adders_per_stage": 4}),
         ("fc", SHORTEST, {"samples_per_clock": 2, "channel": 1, "adders_per_stage": 1}),
         ("fc", COARSE, {"samples_per_clock": 1}),
-        ("cnn", LONG_LAG, {"samples_per_clock": 2, "channels": 5, "buffer_depth": 2}),
+        ("cnn", LONG_LAG, {"samples_per_clock": 2, "channels": 5, "buffer_depth": 2, "channel_rate_hz": 5e7}),
         ("fc", SHORTEST, {"samples_per_clock": 8, "channels": 2, "adders_per_stage": 16, "raw_windows": True}),
         ("fc", COARSE, {"samples_per_clock": 1, "channels": 1, "buffer_depth": 8}),
         ("fc", SIGNED, {"samples_per_clock": 8, "network": "loadable", "multipliers": 3, "channels": 5}),
@@ -39,6 +39,9 @@ def test_every_hit_equals_the_model(kind, front, rtl, tmp_path):
     assert result.failure is None and result.mismatches == 0 and result.proven
     assert result.waveforms >= 3000 and result.lost_and_counted > 0
     assert lint(run, tmp_path / "lint") == ""
+    if sharing := result.sharing:  # at worst, a hit waits for all that the buffers hold
+        waiting = rtl["channels"] * rtl.get("buffer_depth", 4) * sharing.cycles_per_hit
+        assert sharing.longest_latency_cycles <= result.latency_cycles + waiting
 
 
 @pytest.fixture(scope="module")

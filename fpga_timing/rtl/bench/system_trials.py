@@ -163,7 +163,12 @@ class SystemTrials:
         samples = int(np.clip(wanted_triggers / (layout.channels * density), *_POISSON_SAMPLES))
         samples = min(samples, _MOST_SAMPLES // layout.channels)
         self.player.reset()
-        played = self.player.play(*self._stream("random times", lambda own: own.poisson(samples, density, self.rng)))
+
+        def pulses(source: Source) -> np.ndarray:
+            # A window that the stream's end cut off would wait for the bench, and that would count as latency.
+            return np.pad(source.poisson(samples, density, self.rng), (0, 3 * layout.words * layout.lanes))
+
+        played = self.player.play(*self._stream("random times", pulses))
         latencies = [hit.latency_cycles for hit in played.hits]
         lost = played.triggers - len(played.hits)
         return Sharing(self.cycles_per_hit, rate_hz, played.triggers, lost, max(latencies, default=0))
