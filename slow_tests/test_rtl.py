@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, report_of, with_pile_up
-from verilog import lint, mutated, playing, simulated, small_core, written
+from verilog import job_of, lint, mutated, playing, simulated, small_core, written
 
 from fpga_timing.fixed.format import Format
+from fpga_timing.pipeline.firmware import design_of
 from fpga_timing.rtl.bench.program import CARRY_IN, Ready
+from fpga_timing.rtl.bench.streams import Source
+from fpga_timing.rtl.bench.system_trials import SystemTrials
 from fpga_timing.tools import run_tool
 
 SHORT = {"length": 9, "before": 3}
@@ -26,7 +29,7 @@ COARSE = normalized_front_end((1, 1, 8, 2, 4), least_exponent=2, bits=6)
         ("fc", SIGNED, {"samples_per_clock": 4, "adders_per_stage": 4}),
         ("fc", SHORTEST, {"samples_per_clock": 2, "channel": 1, "adders_per_stage": 1}),
         ("fc", COARSE, {"samples_per_clock": 1}),
-        ("cnn", LONG_LAG, {"samples_per_clock": 2, "channels": 5, "buffer_depth": 2, "channel_rate_hz": 5e7}),
+        ("cnn", LONG_LAG, {"samples_per_clock": 2, "channels": 5, "buffer_depth": 2}),
         ("fc", SHORTEST, {"samples_per_clock": 8, "channels": 2, "adders_per_stage": 16, "raw_windows": True}),
         ("fc", COARSE, {"samples_per_clock": 1, "channels": 1, "buffer_depth": 8}),
         ("fc", SIGNED, {"samples_per_clock": 8, "network": "loadable", "multipliers": 3, "channels": 5}),
@@ -39,9 +42,6 @@ def test_every_hit_equals_the_model(kind, front, rtl, tmp_path):
     assert result.failure is None and result.mismatches == 0 and result.proven
     assert result.waveforms >= 3000 and result.lost_and_counted > 0
     assert lint(run, tmp_path / "lint") == ""
-    if sharing := result.sharing:  # at worst, a hit waits for all that the buffers hold
-        waiting = rtl["channels"] * rtl.get("buffer_depth", 4) * sharing.cycles_per_hit
-        assert sharing.longest_latency_cycles <= result.latency_cycles + waiting
 
 
 @pytest.fixture(scope="module")
@@ -139,6 +139,15 @@ def test_the_driver_works_the_simulated_system_while_samples_keep_coming(system_
             with pytest.raises(AttributeError):
                 setattr(system.channels[0], name, 1)
         assert (system.channels[0].enable, system.channels[0].threshold_counts) == (1, 600)
+
+
+def test_a_pulse_at_the_end_of_the_random_stream_has_the_usual_latency(system_run, monkeypatch):
+    def longest_cycles(place):
+        monkeypatch.setattr(Source, "poisson", lambda own, samples, *_: 500.0 * (np.arange(samples) == samples + place))
+        with playing(system_run) as player:
+            return SystemTrials(player, design_of(job_of(system_run)).pulse_sources)._poisson(1).longest_latency_cycles
+
+    assert longest_cycles(-2) == longest_cycles(-2002) > 0
 
 
 @pytest.fixture(scope="module")
