@@ -73,6 +73,16 @@ def test_what_training_covered_is_no_change():
     assert judged(scan(1), pulses(1200, amplitude_counts=1100)).faults["heights"]
 
 
+def test_a_step_in_training_is_seen_in_few_stored_events():
+    def step(events, seed):
+        halves = [
+            pulses(events, seed + counts, amplitude_counts=counts, amplitude_spread=0.45) for counts in (1500, 1050)
+        ]
+        return fpga_timing.Events(np.concatenate([own.waveforms for own in halves]), 1.0)
+
+    assert sum(bool(judged(step(200, seed), step(1000, 99)).faults["heights"]) for seed in range(10)) == 0
+
+
 def test_the_error_of_a_flags_share_follows_from_how_its_pulses_go_together():
     def error(channels):
         events = pulses(1000)

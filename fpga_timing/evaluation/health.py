@@ -25,6 +25,7 @@ FLAGS = (Flag.CLIPPED, Flag.PILE_UP, Flag.OUT_OF_RANGE)
 FEWEST_EVENTS = 50
 _STRETCH_EVENTS, _TRAINED_STRETCH_EVENTS = 400, 50
 _MOST_STRETCHES = 12
+_VARIED_BY_CHANCE = 0.01
 _MEASURED_EVENTS = 20_000
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)
 """The median of Gaussian values has this times the error of their mean."""
@@ -175,16 +176,23 @@ def _empty_fault(now: _Timed, trained: Figure) -> str | None:
     return _fault("flags", "the share of EMPTY", share, Allowed(trained, trained, 0, trained.value + MORE_FLAGS))
 
 
+def _has_varied(whole: Figure, along: list[Figure]) -> bool:
+    """Make a χ² test of whether the stretches, which are of equal length, have one value."""
+    from scipy.special import chdtri
+
+    squares = sum((own.value - whole.value) ** 2 for own in along)
+    return len(along) > 1 and squares > len(along) * whole.error**2 * chdtri(len(along) - 1, _VARIED_BY_CHANCE)
+
+
 def _allowed(trained: State, stretches: list[State]) -> dict[str, dict[str, Allowed]]:
-    """Training covered a figure's value on all its events, and any that a stretch of them clearly had instead."""
+    """Training covered a figure's value on all its events or, if that clearly varied, those of all stretches."""
     allowed: dict[str, dict[str, Allowed]] = {}
     along, moved_ps = [own.figures() for own in stretches], MOVED_RESOLUTIONS * trained.resolution.robust_ps
     for check, figures in trained.figures().items():
         allowed[check] = {}
         for name, whole in figures.items():
-            by_chance = SIGMAS * whole.error * np.sqrt(len(stretches))
-            others = (own[check][name] for own in along)
-            covered = [whole, *(own for own in others if abs(own.value - whole.value) > by_chance)]
+            others = [own[check][name] for own in along]
+            covered = [whole, *others] if _has_varied(whole, others) else [whole]
             lowest, highest = min(covered), max(covered)
             low, high = {
                 "resolution": (0, (1 + WORSE_RESOLUTION) * highest.value),
