@@ -64,6 +64,12 @@ def test_a_change_in_the_last_events_is_found_there(tmp_path):
     assert list(faults) == ["offsets"] and "in the events from 4,40" in faults["offsets"]
 
 
+@pytest.mark.parametrize(("step_ns", "holds"), [(0.006, True), (0.013, False)])
+def test_a_pair_may_move_by_half_the_width_of_its_difference(step_ns, holds):
+    """That difference has 17 ps."""
+    assert (not judged(pulses(2000, 1), pulses(step_ns=step_ns)).faults["offsets"]) == holds
+
+
 def test_what_training_covered_is_no_change():
     def scan(seed):
         stretches = [pulses(600, seed, amplitude_counts=counts).waveforms for counts in (1500, 2400)]

@@ -11,7 +11,14 @@ from fpga_timing.fixed.front_end import Flag
 from fpga_timing.fixed.network import Core
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.phase import Ripple
-from fpga_timing.timing.resolution import Resolution, channel_medians, resolution, robust_offsets, robust_sigma
+from fpga_timing.timing.resolution import (
+    Resolution,
+    channel_means,
+    channel_medians,
+    resolution,
+    robust_offsets,
+    robust_sigma,
+)
 from fpga_timing.waveforms.events import Events
 
 WORSE_RESOLUTION = 0.1
@@ -128,6 +135,12 @@ class _Timed:
     def with_enough_pulses(self) -> "_Timed":
         return self[self.constraint.degrees_of_freedom > 0]
 
+    @property
+    def residual_scales(self) -> np.ndarray:
+        """Each channel's residual has this times the resolution: √Mᵢᵢ, or 1 if it has none."""
+        diagonal = channel_means(self.constraint.diagonal, self.constraint.fired)
+        return np.sqrt(np.where(diagonal > 0, diagonal, 1))
+
     def stretches(self, least_events: int) -> list["_Timed"]:
         count = np.clip(len(self.places) // least_events, 1, _MOST_STRETCHES)
         return [self[part] for part in np.array_split(np.arange(len(self.places)), count)]
@@ -146,7 +159,7 @@ class _Timed:
             events=len(own.places),
             resolution=found,
             offsets_ps=(1e3 * robust_offsets(constraint, own.time_ns)).tolist(),
-            offset_errors_ps=(_MEDIAN_ERROR * found.robust_ps / np.sqrt(pulses)).tolist(),
+            offset_errors_ps=(_MEDIAN_ERROR * found.robust_ps * own.residual_scales / np.sqrt(pulses)).tolist(),
             heights_counts=channel_medians(own.height_counts, fired).tolist(),
             height_errors_counts=(_MEDIAN_ERROR * height_sigmas / np.sqrt(pulses)).tolist(),
             flag_shares={name: share.value for name, share in shares.items()},
@@ -184,19 +197,22 @@ def _has_varied(whole: Figure, along: list[Figure]) -> bool:
     return len(along) > 1 and squares > len(along) * whole.error**2 * chdtri(len(along) - 1, _VARIED_BY_CHANCE)
 
 
-def _allowed(trained: State, stretches: list[State]) -> dict[str, dict[str, Allowed]]:
+def _allowed(trained: State, stretches: list[State], residual_scales: np.ndarray) -> dict[str, dict[str, Allowed]]:
     """Training covered a figure's value on all its events or, if that clearly varied, those of all stretches."""
     allowed: dict[str, dict[str, Allowed]] = {}
-    along, moved_ps = [own.figures() for own in stretches], MOVED_RESOLUTIONS * trained.resolution.robust_ps
-    for check, figures in trained.figures().items():
+    along, figures_of = [own.figures() for own in stretches], trained.figures()
+    limits_ps = MOVED_RESOLUTIONS * trained.resolution.robust_ps * residual_scales
+    moved_ps = dict(zip(figures_of["offsets"], limits_ps.tolist(), strict=True))
+    for check, figures in figures_of.items():
         allowed[check] = {}
         for name, whole in figures.items():
             others = [own[check][name] for own in along]
             covered = [whole, *others] if _has_varied(whole, others) else [whole]
             lowest, highest = min(covered), max(covered)
+            moved = moved_ps.get(name, 0)
             low, high = {
                 "resolution": (0, (1 + WORSE_RESOLUTION) * highest.value),
-                "offsets": (lowest.value - moved_ps, highest.value + moved_ps),
+                "offsets": (lowest.value - moved, highest.value + moved),
                 "flags": (0, highest.value + MORE_FLAGS),
                 "heights": ((1 - CHANGED_HEIGHT) * lowest.value, (1 + CHANGED_HEIGHT) * highest.value),
             }[check]
@@ -229,7 +245,8 @@ def health(
         raise CheckFailed(f"only {len(now.places)} of {len(events):,} events have pulses in enough channels.")
 
     trained, whole = then.state(period_ns, is_locked), now.state(period_ns, is_locked)
-    allowed = _allowed(trained, [own.state(period_ns, is_locked) for own in then.stretches(_TRAINED_STRETCH_EVENTS)])
+    along = [own.state(period_ns, is_locked) for own in then.stretches(_TRAINED_STRETCH_EVENTS)]
+    allowed = _allowed(trained, along, then.residual_scales)
     stretches = [own.state(period_ns, is_locked) for own in now.stretches(_STRETCH_EVENTS)]
     faults: dict[str, str | None] = dict.fromkeys(allowed)
     faults |= {"resolution": _phase_fault(whole, period_ns), "flags": _empty_fault(all_new, trained_empty)}
