@@ -12,6 +12,7 @@ ROOT = Path(__file__).resolve().parent.parent
 RUNS = Path(os.environ.get("FPGA_TIMING_RUNS", ROOT / "hls_projects" / "benchmarks"))
 """Runs are kept, so a benchmark that is repeated only prints its table. Delete them to measure anew."""
 COMMAND = [sys.executable, "-m", "fpga_timing"]
+RECORDED = ["drs4-bar", "cosmo-sipm", "lgad-testbeam", "two-bars", "drs4-3pmt", "unlike-channels", "led-pickup"]
 
 
 def recorded(name):
@@ -51,6 +52,11 @@ def run(config, name, *overrides):
     if done.returncode > 1 or not (RUNS / name / "report.json").exists():
         sys.exit(done.stderr)
     return json.loads((RUNS / name / "report.json").read_text())
+
+
+def run_least(name, seed):
+    """Return the report of a data set's least config. Only the first seed is cross-validated."""
+    return run(least_config(name), f"{name}-{seed}", f"seed={seed}", *(["data.folds=1"] if seed else []))
 
 
 def row(*cells):

@@ -6,7 +6,7 @@ python benchmarks/pickup.py
 import dataclasses
 
 import numpy as np
-from common import RUNS, header, least_config, recorded, row, run
+from common import RUNS, header, recorded, row, run_least
 
 import fpga_timing
 
@@ -34,8 +34,7 @@ def ringing_pairs():
 header("led-pickup", "passed", "std, ps", "robust, ps", "without the pickup: std", "robust")
 cleaned = without_pickup(fpga_timing.read(recorded("led-pickup")))
 for seed in range(3):
-    keys = [f"seed={seed}", "data.folds=1"] if seed else []
-    report, folder = run(least_config("led-pickup"), f"led-pickup-{seed}", *keys), RUNS / f"led-pickup-{seed}"
+    report, folder = run_least("led-pickup", seed), RUNS / f"led-pickup-{seed}"
     stated, test = report["resolution"]["fixed"], np.load(folder / "times.npz")
     clean = fpga_timing.resolution(fpga_timing.load(folder).predict(cleaned[test["event"]]))
     figures = (stated["std_ps"], stated["robust_ps"], clean.std_ps, clean.robust_ps)

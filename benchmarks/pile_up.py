@@ -6,7 +6,7 @@ python benchmarks/pile_up.py
 import sys
 
 import numpy as np
-from common import ROOT, RUNS, header, least_config, row, run
+from common import ROOT, RUNS, header, least_config, row, run_least
 
 import fpga_timing
 from fpga_timing import Flag
@@ -21,7 +21,7 @@ SIGMAS = 8
 
 
 def on_streams():
-    report = run(least_config("white-noise"), "white-noise-0", "seed=0")
+    report = run_least("white-noise", 0)
     far_ns = SIGMAS * report["resolution"]["fixed"]["std_ps"] / 1e3
     dead_ns, setup = report["network"]["dead_time"]["median_ns"], read_config(least_config("white-noise")).simulation
     header("core", "occupancy", "% of pulses lost", "% of hits flagged", f"% of the others over {SIGMAS} σ off")
@@ -40,7 +40,7 @@ def on_streams():
 
 def lone_share(name, seed):
     """A test pulse counts as lone if its record crosses the threshold once."""
-    run(least_config(name), f"{name}-{seed}", f"seed={seed}")
+    run_least(name, seed)
     core, test = fpga_timing.load(RUNS / f"{name}-{seed}"), np.load(RUNS / f"{name}-{seed}/split.npz")["test"]
     counts = load_events(read_config(least_config(name))).events.waveforms[test]
     flags = core.hits(counts).flags

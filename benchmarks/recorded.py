@@ -8,9 +8,7 @@ The first seed gives the figures, by cross-validation where the events are few. 
 import sys
 
 import numpy as np
-from common import header, least_config, row, run, spreads
-
-DATA_SETS = ["drs4-bar", "cosmo-sipm", "lgad-testbeam", "two-bars", "drs4-3pmt", "unlike-channels", "led-pickup"]
+from common import RECORDED, header, row, run_least, spreads
 
 
 def verdict(report):
@@ -24,9 +22,8 @@ def ratio(found, kind):
 
 header("data", "events", "core: std", "robust", "best rival", "std", "robust", "ratio: std", "robust", "three seeds")
 ratios, in_hindsight = [], []
-for name in sys.argv[1:] or DATA_SETS:
-    report = run(least_config(name), f"{name}-0")
-    others = [run(least_config(name), f"{name}-{seed}", f"seed={seed}", "data.folds=1") for seed in (1, 2)]
+for name in sys.argv[1:] or RECORDED:
+    report, *others = (run_least(name, seed) for seed in range(3))
     stated, rivals, events = report["with_phase"], [report["best_rival"]], report["data"]["test"]["kept"]
     best, over = stated[rivals[0]], report["fixed_over"]["best"]
     if folds := report.get("cross_validation"):

@@ -6,7 +6,7 @@ python benchmarks/resolution.py [DATA SET ...]
 import sys
 
 import numpy as np
-from common import RUNS, header, least_config, recorded, row, run
+from common import RUNS, header, least_config, recorded, row, run, run_least
 
 BAR_NS_PER_CM = 0.136
 SEEDS = range(3)
@@ -27,7 +27,7 @@ def score_ps(report):
 
 
 def figures(name, seed):
-    report = run(least_config(name), f"{name}-{seed}", f"seed={seed}", *(["data.folds=1"] if seed else []))
+    report = run_least(name, seed)
     cnn = run(least_config(name), f"{name}-cnn-{seed}", f"seed={seed}", "model.type=cnn", "data.folds=1")
     found = {}
     methods = [("core", report, "fixed"), ("CNN", cnn, "fixed"), ("CFD", report, "cfd")]

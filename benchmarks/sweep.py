@@ -7,7 +7,7 @@ import json
 import subprocess
 import time
 
-from common import COMMAND, RUNS, header, least_config, row, run, spreads
+from common import COMMAND, RUNS, header, least_config, row, run_least, spreads
 
 folder, started = RUNS / "drs4-bar-sweep", time.monotonic()
 subprocess.run([*COMMAND, "sweep", least_config("drs4-bar"), "--out", folder, "--set=sweep.minutes=5"], check=True)
@@ -23,6 +23,6 @@ for point in sorted(summary["points"], key=lambda point: point["multiplications"
 
 header("on test events", "std, ps", "robust, ps", "multiplications", "csim mismatches")
 chosen = json.loads((folder / "chosen/report.json").read_text())
-for label, report in (("chosen", chosen), ("default", run(least_config("drs4-bar"), "drs4-bar-0", "seed=0"))):
+for label, report in (("chosen", chosen), ("default", run_least("drs4-bar", 0))):
     csim = f"{report['csim']['mismatches']} of {report['csim']['waveforms']}"
-    row(label, *spreads(report["resolution"]["fixed"]), f"{report['network']['multiplications']:,}", csim)
+    row(label, *spreads(report["with_phase"]["fixed"]), f"{report['network']['multiplications']:,}", csim)

@@ -7,7 +7,7 @@ import json
 import shutil
 import subprocess
 
-from common import COMMAND, ROOT, RUNS, header, least_config, row, run
+from common import COMMAND, ROOT, RUNS, header, row, run_least
 
 DESIGNS = (
     ("compact-normalized", "rtl.channels=16"),
@@ -22,7 +22,7 @@ DESIGNS = (
 def trained(name):
     if name.startswith("compact"):
         return ROOT / "hls_projects" / name
-    run(least_config(name), f"{name}-0")
+    run_least(name, 0)
     return RUNS / f"{name}-0"
 
 
