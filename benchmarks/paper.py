@@ -42,7 +42,7 @@ def calorimeter():
 def lstm():
     """Trained only as far as it takes to be calibrated: this is about the conversion."""
     keys = ["window.length=800", "window.before=null", "window.mode=fixed", "simulation.events=2000"]
-    keys += ["training.steps=600", "training.batch=4", "quantization.steps=40"]
+    keys += ["training.steps=600", "training.batch=4", "quantization.steps=40", "data.folds=1"]
     report = run(CONFIGS / "calorimeter-lstm.yaml", "calorimeter-lstm-800", *keys)
     header("model", "weights", "csim mismatches")
     row("LSTM, 800 samples", f"{report['network']['weights']:,}", verdict(report))
