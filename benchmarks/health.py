@@ -3,10 +3,10 @@
 python benchmarks/health.py [DATA SET ...]
 """
 
-import json
 import math
 import subprocess
 import sys
+import tempfile
 
 import numpy as np
 from common import COMMAND, RECORDED, RUNS, header, recorded, row, run_least
@@ -25,11 +25,12 @@ def changed(waveforms, late_samples):
 
 
 def holds(folder, arrays):
-    np.savez(RUNS / "changed.npz", **arrays)
-    done = subprocess.run([*COMMAND, "check", folder, RUNS / "changed.npz", "--json"], capture_output=True, text=True)
-    if done.returncode > 1:
+    with tempfile.NamedTemporaryFile(suffix=".npz") as file:
+        np.savez(file.name, **arrays)
+        done = subprocess.run([*COMMAND, "check", folder, file.name], capture_output=True, text=True)
+    if done.returncode > 1 or "Traceback" in done.stderr:  # a crash exits with 1 too
         sys.exit(done.stderr)
-    return bool(done.stdout) and json.loads(done.stdout)["holds"]
+    return done.returncode == 0
 
 
 def verdicts(name, seed):
