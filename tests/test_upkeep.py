@@ -107,6 +107,15 @@ def test_a_channel_that_falls_silent_fails_unless_that_was_usual_or_is_declared(
     assert judged(pulses(500), replace(events, fired=events.waveforms.max(axis=-1) > 200)).holds
 
 
+def test_it_is_shown_when_a_channel_fell_silent(tmp_path):
+    events = pulses()
+    events.waveforms[1600:, 1] = 200
+    empty = judged(pulses(500), events).empty
+    assert [share.value for share in empty.stretches] == [0, 0, 0, 0, 0.5] and empty.middle_events[-1] == 1799
+    result = cli("check", COMPACT, save_events(tmp_path / "new.npz", events), "--plot", tmp_path / "c.png")
+    assert result.status == 1 and "10.0% of the records have no pulse" in result.out, result.text
+
+
 def test_what_cannot_be_checked_or_retrained_is_refused(tmp_path):
     run, file = shutil.copytree(COMPACT, tmp_path / "run"), save_events(tmp_path / "new.npz", pulses(300))
     three = save_events(tmp_path / "three.npz", pulses(300, channels=3))

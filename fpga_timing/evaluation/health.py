@@ -91,10 +91,27 @@ class State:
 
 
 @dataclass(frozen=True)
+class Empty:
+    """These shares of the pulses are EMPTY. A silent channel takes its events out of a `State`, so here all count."""
+
+    trained: Figure
+    whole: Figure
+    stretches: list[Figure]
+    middle_events: list[int]
+
+    @property
+    def fault(self) -> str | None:
+        """Only the whole is judged, as a run does not store how this share varied in training."""
+        allowed = Allowed(self.trained, self.trained, 0, self.trained.value + MORE_FLAGS)
+        return _fault("flags", "the share of EMPTY", self.whole, allowed)
+
+
+@dataclass(frozen=True)
 class Health:
     trained: State
     whole: State
     stretches: list[State]
+    empty: Empty
     allowed: dict[str, dict[str, Allowed]]
     faults: dict[str, str | None]
 
@@ -145,6 +162,10 @@ class _Timed:
         count = np.clip(len(self.places) // least_events, 1, _MOST_STRETCHES)
         return [self[part] for part in np.array_split(np.arange(len(self.places)), count)]
 
+    @property
+    def empty_share(self) -> Figure:
+        return _share(self.flags & Flag.EMPTY != 0, self.should_fire)
+
     def state(self, period_ns: float, is_locked: bool) -> State:
         own = self[:: -(-len(self.places) // _MEASURED_EVENTS)]
         constraint, fired = own.constraint, own.constraint.fired
@@ -183,10 +204,10 @@ def _phase_fault(now: State, period_ns: float) -> str | None:
     return None
 
 
-def _empty_fault(now: _Timed, trained: Figure) -> str | None:
-    """A channel that falls silent takes its events out of all other figures, so it is counted over all of them."""
-    share = _share(now.flags & Flag.EMPTY != 0, now.should_fire)
-    return _fault("flags", "the share of EMPTY", share, Allowed(trained, trained, 0, trained.value + MORE_FLAGS))
+def _empty(now: _Timed, trained: Figure) -> Empty:
+    along = now[np.flatnonzero(now.should_fire.any(axis=1))].stretches(_STRETCH_EVENTS)
+    middle_events = [int(own.places[0] + own.places[-1]) // 2 for own in along]
+    return Empty(trained, now.empty_share, [own.empty_share for own in along], middle_events)
 
 
 def _has_varied(whole: Figure, along: list[Figure]) -> bool:
@@ -200,22 +221,23 @@ def _has_varied(whole: Figure, along: list[Figure]) -> bool:
 def _allowed(trained: State, stretches: list[State], residual_scales: np.ndarray) -> dict[str, dict[str, Allowed]]:
     """Training covered a figure's value on all its events or, if that clearly varied, those of all stretches."""
     allowed: dict[str, dict[str, Allowed]] = {}
-    along, figures_of = [own.figures() for own in stretches], trained.figures()
-    limits_ps = MOVED_RESOLUTIONS * trained.resolution.robust_ps * residual_scales
-    moved_ps = dict(zip(figures_of["offsets"], limits_ps.tolist(), strict=True))
-    for check, figures in figures_of.items():
+    along = [own.figures() for own in stretches]
+    moved_ps = (MOVED_RESOLUTIONS * trained.resolution.robust_ps * residual_scales).tolist()
+    for check, figures in trained.figures().items():
         allowed[check] = {}
-        for name, whole in figures.items():
+        for index, (name, whole) in enumerate(figures.items()):
             others = [own[check][name] for own in along]
             covered = [whole, *others] if _has_varied(whole, others) else [whole]
             lowest, highest = min(covered), max(covered)
-            moved = moved_ps.get(name, 0)
-            low, high = {
-                "resolution": (0, (1 + WORSE_RESOLUTION) * highest.value),
-                "offsets": (lowest.value - moved, highest.value + moved),
-                "flags": (0, highest.value + MORE_FLAGS),
-                "heights": ((1 - CHANGED_HEIGHT) * lowest.value, (1 + CHANGED_HEIGHT) * highest.value),
-            }[check]
+            match check:
+                case "resolution":
+                    low, high = 0.0, (1 + WORSE_RESOLUTION) * highest.value
+                case "offsets":
+                    low, high = lowest.value - moved_ps[index], highest.value + moved_ps[index]
+                case "flags":
+                    low, high = 0.0, highest.value + MORE_FLAGS
+                case "heights":
+                    low, high = (1 - CHANGED_HEIGHT) * lowest.value, (1 + CHANGED_HEIGHT) * highest.value
             allowed[check][name] = Allowed(lowest, highest, low, high)
     return allowed
 
@@ -248,12 +270,13 @@ def health(
     along = [own.state(period_ns, is_locked) for own in then.stretches(_TRAINED_STRETCH_EVENTS)]
     allowed = _allowed(trained, along, then.residual_scales)
     stretches = [own.state(period_ns, is_locked) for own in now.stretches(_STRETCH_EVENTS)]
+    empty = _empty(all_new, trained_empty)
     faults: dict[str, str | None] = dict.fromkeys(allowed)
-    faults |= {"resolution": _phase_fault(whole, period_ns), "flags": _empty_fault(all_new, trained_empty)}
+    faults |= {"resolution": _phase_fault(whole, period_ns), "flags": empty.fault}
     for state in (whole, *stretches):
         where = "" if state is whole else f", in the events from {state.first_event:,} to {state.last_event:,}"
         for check, figures in state.figures().items():
             for name, figure in figures.items():
                 if fault := _fault(check, name, figure, allowed[check][name]):
                     faults[check] = faults[check] or fault + where
-    return Health(trained, whole, stretches, allowed, faults)
+    return Health(trained, whole, stretches, empty, allowed, faults)

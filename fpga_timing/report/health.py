@@ -34,10 +34,11 @@ def summary(found: Health) -> list[Item]:
         rows += [_row(f"from {own.first_event:,}", own, found.trained) for own in found.stretches]
     header = ["events", "std, ps", "robust, ps", "offset, ps", "flagged", "height"]
     table = Table("The core on the new events. Offset and height are the greatest change of any channel.", header, rows)
+    empty = f"{found.empty.whole.value:.1%} of the records have no pulse; in training, {found.empty.trained.value:.1%}."
     if found.holds:
-        return [table, f"PASSED: the core still holds in {', '.join(found.faults)}"]
+        return [table, empty, f"PASSED: the core still holds in {', '.join(found.faults)}"]
     failed = [f"FAILED {check}: {fault}" for check, fault in found.faults.items() if fault]
-    return [table, *failed, "`fpga-timing retrain` fits the core to these data."]
+    return [table, empty, *failed, "`fpga-timing retrain` fits the core to these data."]
 
 
 def check_plot_file(file: Path) -> None:
@@ -62,10 +63,15 @@ def save_plot(file: Path, found: Health) -> None:
             colour = ax.errorbar(middles, values - origin, errors, fmt=".-", label=shown)[0].get_color()
             for limit in filter(None, (allowed.low, allowed.high)):
                 ax.axhline(scale * limit - origin, color=colour, linestyle=":")
+        if check == "flags":
+            values, errors = scale * np.transpose(found.empty.stretches)
+            ax.errorbar(found.empty.middle_events, values, errors, fmt=".-", color="black", label="EMPTY")
         ax.set_ylabel(label)
         ax.spines[["top", "right"]].set_visible(False)
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     axes[-1].set_xlabel("event")
-    axes[0].set_title(f"The core {'still' if found.holds else 'no longer'} holds. Dotted lines are the limits.")
+    failed = ", ".join(check for check, fault in found.faults.items() if fault)
+    verdict = f"no longer holds ({failed})" if failed else "still holds"
+    axes[0].set_title(f"The core {verdict}.\nDotted lines are the limits.")
     with replacing(file) as scratch:
         figure.savefig(scratch, format="png", dpi=110, metadata={"Software": _MARK})
