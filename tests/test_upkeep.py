@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli, random_core, records, save_events
+from helpers import cli, config_of, prepared, random_core, records, save_events, simulated
 
 import fpga_timing
 from fpga_timing.dataset.start import Start
 from fpga_timing.evaluation.health import Figure, health
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.layers import LSTM
+from fpga_timing.pipeline.upkeep import empty_share
 
 COMPACT = Path(__file__).parent.parent / "hls_projects/compact-normalized"
 
@@ -105,6 +106,15 @@ def test_a_channel_that_falls_silent_fails_unless_that_was_usual_or_is_declared(
     assert judged(pulses(500), events).faults["flags"] == "the share of EMPTY is 10.0%, and was 0.0%"
     assert judged(pulses(500), events, empty=0.1).holds
     assert judged(pulses(500), replace(events, fired=events.waveforms.max(axis=-1) > 200)).holds
+
+
+def test_channels_that_training_marked_as_not_fired_do_not_excuse_a_silent_one():
+    events = simulated(channels=4)
+    fired = np.arange(4) != np.arange(len(events))[:, None] % 4
+    events.waveforms[~fired] = events.waveforms[0, 1, 0]
+    events.waveforms[::20, 1] = events.waveforms[1, 0, 0]
+    summary = prepared(config_of(), replace(events, fired=fired)).summary
+    assert empty_share(summary).value == pytest.approx(1 / 20 / 3, abs=0.005)
 
 
 def test_it_is_shown_when_a_channel_fell_silent(tmp_path):

@@ -34,10 +34,14 @@ class Counts:
     clipped: int
     pile_up: int
     beyond_record: int = 0
+    unfired: int = 0
+    """The data mark these as not fired."""
+    unfired_and_empty: int = 0
 
     @classmethod
     def of(cls, whole: "Part", kept: "Part", flags: np.ndarray) -> "Counts":
         """Count a `whole` part, of which some events are `kept`. The `flags` are those of the network's window."""
+        unfired = ~whole.events.should_fire
         return cls(
             events=len(whole),
             kept=len(kept),
@@ -46,14 +50,15 @@ class Counts:
             clipped=int(np.count_nonzero(flags & Flag.CLIPPED)),
             pile_up=int(np.count_nonzero(flags & Flag.PILE_UP)),
             beyond_record=int(np.count_nonzero(flags & Flag.OUT_OF_RANGE)),
+            unfired=int(unfired.sum()),
+            unfired_and_empty=int(np.count_nonzero(unfired & ~whole.view.has_pulse)),
         )
 
 
 def geometry(config: Config, events: Events, usable: np.ndarray) -> Constraint:
     """Do the paper's ACQUIRE_GEOMETRY for the channels that are `usable`, which is events x channels."""
-    fired = usable if events.fired is None else usable & events.fired.astype(bool)
     positions = for_all_events(config.constraint.positions) if events.positions is None else events.positions
-    return Constraint.of(fired, positions)
+    return Constraint.of(usable & events.should_fire, positions)
 
 
 @dataclass(frozen=True, eq=False)

@@ -136,15 +136,13 @@ class _Timed:
     flags: np.ndarray
     height_counts: np.ndarray
     should_fire: np.ndarray
-    """This is false where the data say that a channel did not fire."""
     constraint: Constraint
 
     @classmethod
     def of(cls, core: Core, events: Events, places: np.ndarray, positions: np.ndarray | None) -> "_Timed":
         pulses = core.pulses(events)
-        should_fire = np.ones(pulses.flags.shape, bool) if events.fired is None else events.fired.astype(bool)
-        fired = should_fire & (pulses.flags & Flag.EMPTY == 0)
-        return cls(places, *pulses, should_fire, Constraint.of(fired, positions))
+        fired = events.should_fire & (pulses.flags & Flag.EMPTY == 0)
+        return cls(places, *pulses, events.should_fire, Constraint.of(fired, positions))
 
     def __getitem__(self, which: np.ndarray | slice) -> "_Timed":
         return _Timed(*(values[which] for values in vars(self).values()))

@@ -7,6 +7,7 @@ import numpy as np
 from fpga_timing.config import Config, Data
 from fpga_timing.config_file import overridden
 from fpga_timing.dataset.load import load_recording
+from fpga_timing.dataset.prepare import DataSummary
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.health import Figure, Health, health
 from fpga_timing.pipeline.firmware import design_of
@@ -32,16 +33,17 @@ def check(run: RunFolder, options: Data) -> Health:
     evaluation = run.result("evaluate").evaluation
     is_locked = evaluation.clock_locked if evaluation else config.data.path is None and config.simulation.clock_locked
     positions = for_all_events(config.constraint.positions)
-    return health(core, stored, loaded.events, loaded.places, positions, is_locked, _empty_share(run))
+    trained_empty = empty_share(run.result("data").data)
+    return health(core, stored, loaded.events, loaded.places, positions, is_locked, trained_empty)
 
 
-def _empty_share(run: RunFolder) -> Figure:
-    """Return the share of the training records that had no pulse. The stored events were chosen to have them."""
-    data = run.result("data").data
+def empty_share(data: DataSummary | None) -> Figure:
+    """Return the share of training records that should have had a pulse, and had none. The stored events lack them."""
     if data is None:  # the shipped networks come without their stages, and had no such records
         return Figure(0, 0)
-    share = data.train.empty / (data.train.events * data.channels)
-    return Figure(share, np.sqrt(share * (1 - share) / data.train.events))
+    train = data.train
+    share = (train.empty - train.unfired_and_empty) / (train.events * data.channels - train.unfired)
+    return Figure(share, np.sqrt(share * (1 - share) / train.events))
 
 
 def engine_of(run: RunFolder) -> RunFolder | None:

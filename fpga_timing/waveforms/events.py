@@ -68,6 +68,11 @@ class Events:
             which = [which]
         return dataclasses.replace(self, **{name: array[which] for name, array in self.arrays().items()})
 
+    @property
+    def should_fire(self) -> np.ndarray:
+        """This is events x channels, and false where the data say that a channel did not fire."""
+        return np.ones(self.waveforms.shape[:2], bool) if self.fired is None else self.fired.astype(bool)
+
     def arrays(self) -> dict[str, Any]:
         """Return everything that has one entry for each event."""
         names = ("waveforms", *PER_CHANNEL)
