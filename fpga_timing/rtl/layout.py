@@ -52,6 +52,11 @@ class Layout:
         return self.words + self.inputs_cycles + self.period_cycles + _SETTLING_CYCLES
 
     @property
+    def closing_samples(self) -> int:
+        """This many samples after a trigger, its window is complete, with room to spare."""
+        return 3 * self.words * self.lanes
+
+    @property
     def sends_windows(self) -> bool:
         return self.engine is not None if self.wishes.raw_windows is None else self.wishes.raw_windows
 

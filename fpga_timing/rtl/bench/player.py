@@ -135,7 +135,7 @@ class Player:
     def _flush(self, samples: np.ndarray) -> np.ndarray:
         """Disabled channels must ignore these samples, which complete the last windows and part two streams."""
         layout = self.bench.layout
-        return np.resize(samples[:, ::-1], (len(samples), (3 * layout.words + QUIET_SAMPLES) * layout.lanes))
+        return np.resize(samples[:, ::-1], (len(samples), layout.closing_samples + QUIET_SAMPLES * layout.lanes))
 
     def _starts_ticks(self, words: int, presets: dict[int, int]) -> np.ndarray:
         """Return the time of the stream's first sample, on the scale that holds at each word."""

@@ -121,7 +121,7 @@ class SystemTrials:
     def _capacity(self) -> None:
         """With no consumer, the queue and the buffers fill up. They must then empty in fair rounds."""
         layout, depth = self.layout, self.layout.wishes.buffer_depth
-        count, every = layout.queue_hits + depth + 3, 3 * layout.words * layout.lanes + QUIET_SAMPLES
+        count, every = layout.queue_hits + depth + 3, layout.closing_samples + QUIET_SAMPLES
         samples, models = self._stream("a consumer that waits", lambda own: own.spikes(count, every, self.rng))
         pauses = self._pauses(samples, models, 1, ease=3)
         hits = self.player.play(samples, models, pauses, Ready.NEVER, Ready.AFTER_VALID).hits
@@ -166,7 +166,7 @@ class SystemTrials:
 
         def pulses(source: Source) -> np.ndarray:
             # A window that the stream's end cut off would wait for the bench, and that would count as latency.
-            return np.pad(source.poisson(samples, density, self.rng), (0, 3 * layout.words * layout.lanes))
+            return np.pad(source.poisson(samples, density, self.rng), (0, layout.closing_samples))
 
         played = self.player.play(*self._stream("random times", pulses))
         latencies = [hit.latency_cycles for hit in played.hits]
