@@ -6,43 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ageing import AGED, CABLE_NS, aged_streams, read_out, true_error_ps
 from helpers import cli, report_of, save_events, simulated
-from streams import errors_ns, stream_of
+from streams import errors_ns
 from verilog import playing
 
 import fpga_timing
 from fpga_timing.atomic import file_hash
-from fpga_timing.config import Simulation
 from fpga_timing.rtl.bench.loading_trials import loading_of
 from fpga_timing.rtl.ports import BANK
-from fpga_timing.timing.resolution import spreads
 
 ROOT = Path(__file__).parent.parent
-AGED = {"preset": "white-noise", "rise_ns": 1.875, "amplitude_counts": 1125}
-GAP_NS, CABLE_NS = 400, 0.3
-
-
-def aged_streams(pulses, seed):
-    """Two channels' counts with the same particles, and those particles' times."""
-    rng = np.random.default_rng(seed)
-    true_ns = GAP_NS * np.arange(1, pulses + 1) + rng.uniform(0, 64, pulses)
-    setup, samples = Simulation.model_validate(AGED), GAP_NS * (pulses + 2)
-    return np.array([stream_of(setup, true_ns + delay, samples, rng) for delay in (0, CABLE_NS)]), true_ns
-
-
-def read_out(run, file, pulses, seed):
-    samples, _ = aged_streams(pulses, seed)
-    pauses = np.zeros(samples.shape[1] // 4, int)
-    pauses[GAP_NS // 8 :: GAP_NS // 4] = 2000  # a real beam leaves time between the events that are sampled
-    with playing(run) as player:
-        player.system.prescale = 1
-        player.play(samples, player.model(samples), pauses)
-        file.write_bytes(player.bench.take_windows()[0])
-    return file
-
-
-def true_error_ps(core, events):
-    return 1e3 * spreads(np.where(core.measure(events)[1] & 1, np.nan, core.predict(events) - events.true_time_ns))[0]
 
 
 def test_a_detector_that_has_aged_is_retrained_and_loaded_while_it_runs(tmp_path):
@@ -89,7 +63,6 @@ def test_a_detector_that_has_aged_is_retrained_and_loaded_while_it_runs(tmp_path
     old_ps, new_ps, scratch_ps = (
         true_error_ps(fpga_timing.load(own), fresh) for own in (run, new, tmp_path / "scratch")
     )
-    print(f"against the true time: old {old_ps:.1f}, retrained {new_ps:.1f}, from scratch {scratch_ps:.1f} ps")
     assert new_ps < 1.05 * scratch_ps and new_ps < old_ps
 
     result = cli("check", new, read_out(run, tmp_path / "later.bin", 800, seed=4))
