@@ -13,12 +13,11 @@ from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config, Data
 from fpga_timing.config_file import read_config, validated
 from fpga_timing.console import silenced
-from fpga_timing.dataset.bench import Bench, WithPhase, probe
 from fpga_timing.dataset.load import take_events
-from fpga_timing.dataset.pickup_probe import PickupProbe
 from fpga_timing.dataset.prepare import prepare
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.baselines import Baselines
+from fpga_timing.measurement.errors import WithPhase
 from fpga_timing.pipeline import memory
 from fpga_timing.pipeline import run as pipeline
 from fpga_timing.pipeline.folder import GIVEN_MODEL, RunFolder, default_folder
@@ -92,14 +91,11 @@ def tune_baselines(events: Events, *, model: Any = None, **sections: Any) -> dic
     """Tune the classical methods, and measure them and `cfd_50`, as `fit` does with the same model and sections."""
     config, own = _config_and_model(events, model, sections, "fpga_timing.tune_baselines")
     data = prepare(config, take_events(config, events), own)
-    baselines, bench = Baselines(data.for_rivals), Bench(data, data.test)
-    check, pickup = probe(data, data.test, data.selection.reference), PickupProbe(data, data.test)
+    baselines, bench = Baselines(data.for_rivals), data.bench(data.test)
 
     def measured(method: Tuned) -> Baseline:
-        timer = partial(baselines.times, method)
-        found = bench.measure(timer)
-        fault = check(timer).fault or pickup(timer).fault() or found.lost.fault
-        return Baseline(bench.between_channels(found), fault, bench.with_phase(found), method, baselines)
+        found = bench.measure(partial(baselines.times, method))
+        return Baseline(found.between_channels, found.fault, found.with_phase, method, baselines)
 
     return {name: measured(method) for name, method in baselines.methods(baselines.tuned()).items()}
 

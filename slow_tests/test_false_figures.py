@@ -7,8 +7,6 @@ import pytest
 from helpers import config_of, prepared, simulated, with_ringing
 
 import fpga_timing
-from fpga_timing.dataset.bench import Bench
-from fpga_timing.dataset.pickup_probe import PickupProbe
 from fpga_timing.fixed.fold import fold
 from fpga_timing.training import guard
 
@@ -53,9 +51,8 @@ def test_the_guard_is_used_where_there_is_pickup_and_nowhere_else(events, is_cle
     trained = guard.train(data)
     assert (trained.guard is None) == is_clean
     assert is_clean or trained.guard.unguarded.fault()
-    assert PickupProbe(data, data.test)(trained.network.times).fault() is None
-    bench = Bench(data, data.test)
-    assert bench.between_channels(bench.measure(trained.network.times)).std_ps > 450
+    found = data.bench(data.test).measure(trained.network.times)
+    assert found.pickup.fault() is None and found.between_channels.std_ps > 450
 
 
 def test_a_core_whose_error_repeats_with_the_phase_fails_and_is_given_its_true_figure(monkeypatch):

@@ -15,7 +15,6 @@ from helpers import cli, config_of, prepared, small_project
 
 import fpga_timing
 from fpga_timing.config_file import read_config
-from fpga_timing.dataset.bench import Bench
 from fpga_timing.dataset.load import load_events
 from fpga_timing.dataset.prepare import prepare
 from fpga_timing.sweep import front, space
@@ -148,5 +147,4 @@ def test_a_killed_worker_and_an_interrupt_lose_no_finished_trial(tmp_path):
     config = read_config(folder / chosen["config"])
     data, core = prepare(config, load_events(config)), fpga_timing.load(folder / "chosen")
     assert summary["passed"] and core.multiplications == chosen["multiplications"]
-    bench = Bench(data, data.validation)
-    assert np.isclose(bench.score_ps(bench.measure(core.times_samples)), chosen["resolution_ps"])
+    assert np.isclose(data.bench(data.validation).measure(core.times_samples).score_ps, chosen["resolution_ps"])

@@ -8,18 +8,20 @@ import pytest
 from helpers import save_events, simulated
 
 PACKAGE = Path(__file__).parent.parent / "fpga_timing"
+LEARNING = {"measurement", "dataset", "training", "evaluation"}
 MAY_IMPORT = {
     "timing": set(),
     "waveforms": {"timing"},
     "fixed": {"waveforms"},
-    "dataset": {"timing", "waveforms", "fixed"},
-    "training": {"timing", "dataset", "fixed"},
-    "evaluation": {"timing", "waveforms", "dataset", "training", "fixed"},
+    "measurement": {"timing", "waveforms", "fixed"},
+    "dataset": {"timing", "waveforms", "fixed", "measurement"},
+    "training": {"timing", "fixed", "measurement", "dataset"},
+    "evaluation": {"timing", "waveforms", "fixed", "measurement", "dataset", "training"},
     "hls": {"fixed"},
     "rtl": {"waveforms", "fixed", "hls"},
-    "report": {"timing", "dataset", "training", "fixed", "evaluation", "hls", "rtl"},
-    "pipeline": {"timing", "waveforms", "dataset", "training", "fixed", "evaluation", "hls", "rtl", "report"},
-    "sweep": {"timing", "dataset", "training", "fixed", "evaluation", "hls", "report", "pipeline"},
+    "report": {"timing", "fixed", *LEARNING, "hls", "rtl"},
+    "pipeline": {"timing", "waveforms", "fixed", *LEARNING, "hls", "rtl", "report"},
+    "sweep": {"timing", "fixed", *LEARNING, "hls", "report", "pipeline"},
     "commands": {"timing", "waveforms", "fixed", "hls", "report", "pipeline", "sweep"},
 }
 WAYS_IN = {"cli.py": {"commands"}, **dict.fromkeys(("api.py", "__init__.py"), set(MAY_IMPORT) - {"commands"})}
@@ -50,6 +52,14 @@ def test_imports_follow_the_arrows():
             assert OWNERS.get(top, part) == part, f"{file} imports {top}"
             if top == "fpga_timing" and rest[0] in MAY_IMPORT:
                 assert rest[0] in {part, *allowed}, f"{file} imports {rest[0]}"
+
+
+def test_only_the_measurement_makes_probes():
+    for file in PACKAGE.rglob("*.py"):
+        nodes = ast.walk(ast.parse(file.read_text()))
+        called = {node.func.id for node in nodes if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)}
+        makes_one = any(name.endswith("Probe") for name in called)
+        assert file.parent.name == "measurement" or not makes_one, file
 
 
 def test_no_modules_import_one_another_in_a_circle():

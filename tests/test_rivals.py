@@ -8,7 +8,6 @@ from helpers import config_of, prepared, simulated, with_ringing
 
 import fpga_timing
 from fpga_timing.config import Simulation
-from fpga_timing.dataset.bench import Bench
 from fpga_timing.evaluation.baselines import Baselines
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.delay import aligned
@@ -31,10 +30,9 @@ def test_the_phase_error_is_found_and_counted_once(size, cable_samples):
 
 def test_with_a_locked_clock_the_phase_error_is_not_known():
     data = prepared(config_of(), simulated(clock_locked=True))
-    bench, baselines = Bench(data, data.test), Baselines(data)
-    found = bench.measure(baselines.timers({})["cfd_50"])
-    assert np.isnan(bench.with_phase(found).phase_ps)
-    assert bench.with_phase(found).std_ps == pytest.approx(bench.between_channels(found).std_ps)
+    found = data.bench(data.test).measure(Baselines(data).timers({})["cfd_50"])
+    assert np.isnan(found.with_phase.phase_ps)
+    assert found.with_phase.std_ps == pytest.approx(found.between_channels.std_ps)
 
 
 def true_std_ps(baseline, events):

@@ -3,13 +3,13 @@ import pytest
 from helpers import simulated
 
 from fpga_timing.config import Simulation
+from fpga_timing.measurement.linearity import Probe
 from fpga_timing.timing.calibration import calibrate
 from fpga_timing.timing.cfd import cfd, low_pass
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.delay import delayed
 from fpga_timing.timing.drift import two_gaussians
 from fpga_timing.timing.led import fit_slewing, led, slewing_terms
-from fpga_timing.timing.linearity import Probe
 from fpga_timing.timing.phase import is_locked
 from fpga_timing.timing.resolution import score
 from fpga_timing.timing.template import STEPS, fit_template

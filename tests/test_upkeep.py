@@ -33,7 +33,9 @@ def checked(events, tmp_path):
 
 
 def judged(stored, events, empty=0):
-    return health(fpga_timing.load(COMPACT), stored, events, np.arange(len(events)), None, False, Figure(empty, 0))
+    return health(
+        fpga_timing.load(COMPACT), stored, events, np.arange(len(events)), config_of(), False, Figure(empty, 0)
+    )
 
 
 def test_a_core_holds_on_events_like_its_own_with_no_tensorflow(tmp_path):

@@ -209,7 +209,7 @@ def test_a_system_starts_with_the_offsets_of_the_training_events(tmp_path):
 @pytest.mark.parametrize("name", ["compact-normalized", "compact-reference"])
 def test_the_scan_of_thresholds_follows_the_error_against_the_true_time(name):
     core, events = fpga_timing.load(COMPACT.parent / name), fpga_timing.simulate(preset="white-noise", events=1500)
-    found = scan_thresholds(core, events.waveforms, np.ones((1500, 2), bool), None)
+    found = scan_thresholds(core, events, config_of())
 
     def truly_worse(factor):
         front = core.front_end
@@ -222,4 +222,4 @@ def test_the_scan_of_thresholds_follows_the_error_against_the_true_time(name):
     assert max(truly_worse(found.lowest.factor), truly_worse(found.highest.factor)) < 1.15
     beyond = [point for point in found.points if point.worse > 1.2 and point.efficiency > 0.5]
     assert beyond and all(0.75 < point.worse / truly_worse(point.factor) < 1.25 for point in beyond)
-    assert scan_thresholds(core, events.waveforms[:9], np.ones((9, 2), bool), None) is None
+    assert scan_thresholds(core, events[:9], config_of()) is None

@@ -11,7 +11,6 @@ import typer
 from fpga_timing.atomic import plain
 from fpga_timing.commands.data import DataKeys, Files, Period, options_like_training
 from fpga_timing.commands.options import Overrides, Run
-from fpga_timing.pipeline import run as pipeline
 from fpga_timing.pipeline import upkeep
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.predict import warn_unless_passed
@@ -57,7 +56,7 @@ def retrain(
     folder, overrides = _finished(run), overrides or []
     for_reading = [own for own in overrides if own.strip().lower().startswith("data.")]
     options = options_like_training(run, paths, sample_period_ns, for_reading)
-    found = pipeline.run(upkeep.retraining_config(folder, options, out, overrides), out)
+    found = upkeep.retrain(folder, options, out, overrides)
     show(*wording.summary(found), f"The full report is {out / 'report.html'}")
     if found.passed and (engine := upkeep.engine_of(folder)):
         command = shlex.join(["fpga-timing", "rtl", os.path.relpath(engine.path), "--load", str(out)])

@@ -12,18 +12,20 @@ from fpga_timing.config import Config
 from fpga_timing.dataset.adc import choose_adc, survey_channels
 from fpga_timing.dataset.bins import trimmed
 from fpga_timing.dataset.constants import front_end, normalized
+from fpga_timing.dataset.decoys import decoys
 from fpga_timing.dataset.examples import Examples
 from fpga_timing.dataset.load import Loaded
-from fpga_timing.dataset.pickup import Anatomy, decoys
 from fpga_timing.dataset.pile_up import with_pile_up_limits
 from fpga_timing.dataset.recipe import Recipe, reach_samples, with_recipe
 from fpga_timing.dataset.reference import fit_selection
 from fpga_timing.dataset.refusals import check_events, not_in_coincidence
-from fpga_timing.dataset.selection import MIN_KEPT_EVENTS, Counts, Part, Selection
 from fpga_timing.dataset.start import Start
 from fpga_timing.dataset.window import Placement, window_mode
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.measurement.anatomy import Anatomy
+from fpga_timing.measurement.bench import Bench
+from fpga_timing.measurement.selection import MIN_KEPT_EVENTS, Counts, Part, Selection
 from fpga_timing.timing.delay import HALF_TAPS
 from fpga_timing.timing.phase import is_locked
 from fpga_timing.timing.template import Template, fit_template
@@ -142,6 +144,9 @@ class Dataset:
         some = self.uncut_train[:: math.ceil(self.uncut_train.typical.sum() / _LOCK_WAVEFORMS) or 1]
         return is_locked(some.events.waveforms, some.typical, self.rises)
 
+    def bench(self, part: Part) -> Bench:
+        return Bench(part, self.train, self.selection, self.rises, self.clock_locked)
+
     @property
     def for_rivals(self) -> "Dataset":
         """The classical methods are tuned on all training events that count, whatever the network's window holds."""
@@ -224,10 +229,9 @@ def _whole_front_end(
 ) -> tuple[FrontEnd, float]:
     front, gain = front_end(config, surveys, train.events)
     if start:
-        front, gain = start.front_end(front), 1.0
-    if front.rise_test or not start:  # a network of format 1 stays without limits
-        front = with_pile_up_limits(front, train.events.waveforms, train.typical, selection.rise_samples)
-    if config.model.is_normalized and not start:
+        return start.front_end(front, train, selection.rise_samples), 1.0
+    front = with_pile_up_limits(front, train.events.waveforms, train.typical, selection.rise_samples)
+    if config.model.is_normalized:
         front = normalized(front, config, surveys, train.events.waveforms, train.typical)
     return front, gain
 

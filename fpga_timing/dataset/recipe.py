@@ -7,7 +7,7 @@ import numpy as np
 
 from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config, Training
-from fpga_timing.dataset.selection import Selection
+from fpga_timing.measurement.selection import Selection
 from fpga_timing.waveforms.events import Events
 
 _SHIFT_SIGMAS = 20

@@ -7,8 +7,8 @@ import numpy as np
 from fpga_timing.config import Config, Model, Window
 from fpga_timing.dataset.constants import front_end
 from fpga_timing.dataset.pile_up import with_pile_up_limits
-from fpga_timing.dataset.selection import Selection
 from fpga_timing.dataset.window import Placement, rise_samples, window_mode
+from fpga_timing.measurement.selection import Selection
 from fpga_timing.waveforms.events import Events
 
 

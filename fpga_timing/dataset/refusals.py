@@ -4,8 +4,8 @@ import numpy as np
 
 from fpga_timing.config import Config
 from fpga_timing.dataset.load import MIN_EVENTS, Loaded
-from fpga_timing.dataset.selection import geometry
 from fpga_timing.errors import InputError
+from fpga_timing.measurement.selection import geometry
 from fpga_timing.timing.coincidence import Mismatch
 from fpga_timing.timing.constraint import fixed_geometry, require_freedom
 
@@ -21,7 +21,7 @@ def check_events(config: Config, loaded: Loaded) -> None:
     if positions is not None and events.positions is not None:
         raise InputError(f"{source} has positions for each event.", "Leave constraint.positions out.")
     fixed_geometry(channels, positions, source)
-    constraint = geometry(config, events, np.ones((len(events), channels), bool))
+    constraint = geometry(config, events)
     if not np.isfinite(constraint.basis).all():
         raise InputError(f"the positions of fired cells in {source} are not all finite.", "Mend or remove them.")
     require_freedom(constraint)

@@ -8,10 +8,12 @@ import numpy as np
 from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config, Model
 from fpga_timing.dataset.load import Loaded
+from fpga_timing.dataset.pile_up import with_pile_up_limits
 from fpga_timing.fixed.baseline import BLOCK_SAMPLES
 from fpga_timing.fixed.front_end import FrontEnd
-from fpga_timing.fixed.layers import real_kernels, spec_of
+from fpga_timing.fixed.layers import real_weights, spec_of
 from fpga_timing.fixed.network import Core
+from fpga_timing.measurement.selection import Part
 from fpga_timing.timing.resolution import channel_medians
 
 
@@ -25,9 +27,7 @@ class Start(Architecture):
 
     @classmethod
     def of(cls, core: Core, offsets_samples: np.ndarray) -> "Start":
-        weights: list[np.ndarray] = []
-        for layer in core.layers:
-            weights += [*real_kernels(layer), layer.bias * layer.bias_format.step]
+        weights = [array for layer in core.layers for array in real_weights(layer)]
         layers = tuple(map(spec_of, core.layers))
         return cls(layers, core.front_end.length, weights, core=core, offsets_samples=offsets_samples)
 
@@ -58,13 +58,16 @@ class Start(Architecture):
         volts_per_count = core.volts_per_count or loaded.events.volts_per_count
         return replace(loaded, events=replace(loaded.events, waveforms=counts, volts_per_count=volts_per_count))
 
-    def front_end(self, found: FrontEnd) -> FrontEnd:
+    def front_end(self, found: FrontEnd, train: Part, rise_samples: float) -> FrontEnd:
         """Return this network's front end with the channels' constants that were `found` in the new data."""
         front = self.core.front_end
         pairs = zip(front.channels, found.channels, strict=True)
         channels = tuple(replace(new, tracking_step=old.tracking_step) for old, new in pairs)
         stuck_blocks = front.stuck_blocks and max(front.stuck_blocks, math.ceil(found.record_samples / BLOCK_SAMPLES))
-        return replace(front, channels=channels, record_samples=found.record_samples, stuck_blocks=stuck_blocks)
+        front = replace(front, channels=channels, record_samples=found.record_samples, stuck_blocks=stuck_blocks)
+        if front.rise_test is None:  # a network of format 1 stays without limits
+            return front
+        return with_pile_up_limits(front, train.events.waveforms, train.typical, rise_samples)
 
     def steps_samples(self, times: np.ndarray, counts: np.ndarray, fired: np.ndarray) -> np.ndarray:
         """Return by how much each channel's `times` are later than this network's, on the same records."""

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fpga_timing.console import progress
-from fpga_timing.dataset.bench import Bench, probe
-from fpga_timing.dataset.pickup_probe import SUSPECT, PickupProbe
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.dataset.window import arrivals
+from fpga_timing.measurement.linearity import Probe, Timer
+from fpga_timing.measurement.pickup import SUSPECT, PickupProbe
 from fpga_timing.timing import classical
 from fpga_timing.timing.classical import Cfd, Setting, Shaping, Signal, TemplateFit
-from fpga_timing.timing.linearity import Probe, Timer
 from fpga_timing.timing.optimal_filter import noise_correlation
 from fpga_timing.timing.template import any_template
 from fpga_timing.timing.tuning import Scan, Tuned
@@ -117,10 +116,10 @@ class Baselines:
     def tuned(self) -> dict[str, Tuned]:
         """Return the best valid settings of each method."""
         data, everywhere = self.data, list(range(len(self.data.rises)))
-        linearity = self._judge(probe(data, data.train, data.selection.reference))
-        pickup = self._judge(PickupProbe(data, data.train))
+        tuning = data.bench(data.train)
+        linearity, pickup = self._judge(tuning.linearity_probe()), self._judge(tuning.pickup_probe)
         # The methods are ranked as they will be judged, outliers and all, but on none of the test events.
-        bench = Bench(data, data.all_but_test)
+        bench = data.bench(data.all_but_test)
 
         @cache
         def is_valid(setting: Setting, channel: int | None) -> bool:
@@ -129,9 +128,7 @@ class Baselines:
 
         def ranked(method: Tuned) -> Tuned:
             found = bench.measure(partial(self.times, method))
-            fault = linearity(method, everywhere).fault or pickup(method, everywhere).fault()
-            valid = not (fault or found.lost.fault)
-            return replace(method, score_ps=bench.score_ps(found), valid=valid)
+            return replace(method, score_ps=found.score_ps, valid=not found.fault)
 
         tuned, scans = {}, self.scans()
         with progress("methods tuned for each channel", len(scans)) as advance:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpga_timing.dataset.bench import Bench, WithPhase, probe
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.fixed.network import Core
+from fpga_timing.measurement.errors import WithPhase
 from fpga_timing.timing.resolution import Ratio, robust_offsets
 
 _SIGMAS = 2
@@ -29,18 +29,17 @@ class Comparison:
 
 def compare(data: Dataset, new: Core) -> Comparison:
     assert data.start
-    old, test, bench = data.start.core, data.test, Bench(data, data.test)
+    old, test, bench = data.start.core, data.test, data.bench(data.test)
     before, after = (bench.measure(core.times_samples, core.front_end) for core in (old, new))
-    old_figures, found = bench.with_phase(before), after.over(before)
-    old_fault = probe(data, test, old.front_end)(old.times_samples).fault or before.lost.fault or old_figures.fault
+    found, old_fault = after.over(before), before.fault
     # Core and tails count alike. Their errors are taken as fully correlated, which is cautious.
     worst = np.sqrt((found.std + _SIGMAS * found.std_error) * (found.robust + _SIGMAS * found.robust_error))
     steps = data.start.steps_samples(after.times, test.events.waveforms, test.constraint.fired)
     late = robust_offsets(test.constraint, after.times - steps - data.start.offsets_samples)
     ps = 1e3 * data.sample_period_ns
     return Comparison(
-        old=old_figures,
-        new=bench.with_phase(after),
+        old=before.with_phase,
+        new=after.with_phase,
         new_over_old=found,
         old_fault=old_fault,
         steps_ps=(ps * steps).tolist(),

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fpga_timing.dataset.bench import Bench, Lost, Measured, WithPhase, probe
-from fpga_timing.dataset.pickup_probe import Pickup, PickupProbe
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.evaluation.baselines import TUNED, Baselines
+from fpga_timing.measurement.bench import Faults, Lost, faults, first_fault
+from fpga_timing.measurement.errors import WithPhase
+from fpga_timing.measurement.linearity import Linearity, Timer
+from fpga_timing.measurement.pickup import Pickup
 from fpga_timing.timing.drift import TwoGaussians, two_gaussians
-from fpga_timing.timing.linearity import Linearity, Timer
 from fpga_timing.timing.resolution import Ratio, Resolution
 from fpga_timing.timing.tracks import Tracks, r_values, track_summary, triples
 from fpga_timing.timing.truth import Truth, against_truth
@@ -40,37 +41,29 @@ class Evaluation:
     best_rival: str | None = None
     by_channel: dict[str, list[Resolution | None]] | None = None
 
-    def faults(self, method: str = "fixed") -> dict[str, str | None]:
-        """Return each check on a method's times, with what is wrong or None."""
-        faults = {"linearity": self.linearity[method].fault}
-        if self.with_phase and self.pickup and self.lost:
-            faults |= {"pickup": self.pickup[method].fault(), "lost pulses": self.lost[method].fault}
-            if method in NETWORKS:  # a rival is not let off by its phase error, which its figure includes
-                faults["phase"] = self.with_phase[method].fault
-        return faults
+    def faults(self, method: str = "fixed") -> Faults:
+        if not (self.with_phase and self.pickup and self.lost):
+            return {"linearity": self.linearity[method].fault}
+        with_phase = self.with_phase[method] if method in NETWORKS else None
+        return faults(self.linearity[method], self.pickup[method], self.lost[method], with_phase)
 
     def fault(self, method: str = "fixed") -> str | None:
-        """Return the first thing that is wrong with a method, if anything is."""
-        return next(filter(None, self.faults(method).values()), None)
+        return first_fault(self.faults(method))
 
 
 def evaluate(
     data: Dataset, networks: dict[str, Timer], tuned: dict[str, Tuned]
 ) -> tuple[Evaluation, dict[str, np.ndarray]]:
     """Return the figures, and the arrays behind them, each with one row for each test event."""
-    test, rivals = data.test, Baselines(data.for_rivals).timers(tuned)
-    bench, pickup = Bench(data, test), PickupProbe(data, test)
-    measured, linearity = dict[str, Measured](), dict[str, Linearity]()
-    for timers, front in ((networks, data.front_end), (rivals, data.selection.reference)):
-        check = probe(data, test, front)
-        linearity |= {name: check(timer) for name, timer in timers.items()}
-        measured |= {name: bench.measure(timer, front) for name, timer in timers.items()}
+    test, bench = data.test, data.bench(data.test)
+    measured = {name: bench.measure(timer, data.front_end) for name, timer in networks.items()}
+    measured |= {name: bench.measure(timer) for name, timer in Baselines(data.for_rivals).timers(tuned).items()}
 
     events, constraint, heights = test.events, test.constraint, test.view.heights
     times_ns = {name: own.times * data.sample_period_ns for name, own in measured.items()}
     arrays = {f"{name}_ns": times for name, times in times_ns.items()}
     arrays |= {f"{name}_pulls_ns": constraint.pulls(times) for name, times in times_ns.items()}
-    arrays |= {f"{name}_errors_ns": own.errors * data.sample_period_ns for name, own in measured.items()}
+    arrays |= {f"{name}_errors_ns": own.values * data.sample_period_ns for name, own in measured.items()}
     arrays |= {"fired": constraint.fired, "amplitude_counts": heights}
 
     truth = tracks = drift = None
@@ -83,21 +76,21 @@ def evaluate(
     elif constraint.fired.shape[1] == 2:
         drift = {name: two_gaussians(1e3 * np.diff(times_ns[name])[:, 0]) for name in _COMPARED}
     figures = Evaluation(
-        resolution={name: bench.between_channels(own) for name, own in measured.items()},
+        resolution={name: own.between_channels for name, own in measured.items()},
         fixed_over={name: measured["fixed"].over(measured[name]) for name in ("float", *TUNED)},
-        linearity=linearity,
+        linearity={name: own.linearity for name, own in measured.items()},
         clock_locked=data.clock_locked,
         truth=truth,
         cramer_rao_ps=cramer_rao_ps(data.config.simulation) if data.config.data.path is None else None,
         tracks=tracks,
         drift=drift,
-        with_phase={name: bench.with_phase(own) for name, own in measured.items()},
-        pickup={name: pickup(timer) for name, timer in (networks | rivals).items()},
+        with_phase={name: own.with_phase for name, own in measured.items()},
+        pickup={name: own.pickup for name, own in measured.items()},
         lost={name: own.lost for name, own in measured.items()},
     )
     # The training events have ranked the rivals. The test events can only rule one out.
     best = min(TUNED, key=lambda name: (not tuned[name].valid or bool(figures.fault(name)), tuned[name].score_ps))
-    by_channel = {name: bench.by_channel(measured[name]) for name in ("fixed", best)}
+    by_channel = {name: measured[name].by_channel for name in ("fixed", best)}
     return replace(
         figures,
         fixed_over=figures.fixed_over | {"best": figures.fixed_over[best]},

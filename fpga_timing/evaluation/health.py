@@ -5,20 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpga_timing.dataset.bench import HARMLESS_PHASE_SAMPLES
+from fpga_timing.config import Config
 from fpga_timing.errors import CheckFailed, InputError
 from fpga_timing.fixed.front_end import Flag
 from fpga_timing.fixed.network import Core
+from fpga_timing.measurement.errors import Errors
+from fpga_timing.measurement.selection import geometry
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.phase import Ripple
-from fpga_timing.timing.resolution import (
-    Resolution,
-    channel_means,
-    channel_medians,
-    resolution,
-    robust_offsets,
-    robust_sigma,
-)
+from fpga_timing.timing.resolution import Resolution, channel_means, channel_medians, robust_offsets, robust_sigma
 from fpga_timing.waveforms.events import Events
 
 WORSE_RESOLUTION = 0.1
@@ -139,10 +134,9 @@ class _Timed:
     constraint: Constraint
 
     @classmethod
-    def of(cls, core: Core, events: Events, places: np.ndarray, positions: np.ndarray | None) -> "_Timed":
+    def of(cls, core: Core, events: Events, places: np.ndarray, config: Config) -> "_Timed":
         pulses = core.pulses(events)
-        fired = events.should_fire & (pulses.flags & Flag.EMPTY == 0)
-        return cls(places, *pulses, events.should_fire, Constraint.of(fired, positions))
+        return cls(places, *pulses, events.should_fire, geometry(config, events, pulses.flags & Flag.EMPTY == 0))
 
     def __getitem__(self, which: np.ndarray | slice) -> "_Timed":
         return _Timed(*(values[which] for values in vars(self).values()))
@@ -164,13 +158,16 @@ class _Timed:
     def empty_share(self) -> Figure:
         return _share(self.flags & Flag.EMPTY != 0, self.should_fire)
 
+    def errors(self, period_ns: float, is_locked: bool) -> Errors:
+        times = self.time_ns / period_ns
+        return Errors(times, self.constraint, period_ns, Ripple.fit(times, self.constraint.fired, is_locked))
+
     def state(self, period_ns: float, is_locked: bool) -> State:
         own = self[:: -(-len(self.places) // _MEASURED_EVENTS)]
-        constraint, fired = own.constraint, own.constraint.fired
-        found, pulses = resolution(constraint.pulls(own.time_ns)), np.maximum(fired.sum(axis=0), 1)
+        constraint, fired, errors = own.constraint, own.constraint.fired, own.errors(period_ns, is_locked)
+        found, pulses = errors.between_channels, np.maximum(fired.sum(axis=0), 1)
         columns = zip(own.height_counts.T, fired.T, strict=True)
         height_sigmas = np.array([robust_sigma(heights[used]) if used.any() else 0 for heights, used in columns])
-        ripple = Ripple.fit(own.time_ns / period_ns, fired, is_locked)
         shares = {str(flag.name): _share(own.flags & flag != 0, fired) for flag in FLAGS}
         return State(
             first_event=int(self.places[0]),
@@ -183,8 +180,8 @@ class _Timed:
             height_errors_counts=(_MEDIAN_ERROR * height_sigmas / np.sqrt(pulses)).tolist(),
             flag_shares={name: share.value for name, share in shares.items()},
             flag_errors={name: share.error for name, share in shares.items()},
-            phase_ps=1e3 * period_ns * float(np.sqrt(np.mean(ripple.rms_samples**2))),
-            phase_error_ps=1e3 * period_ns * ripple.error_samples,
+            phase_ps=1e3 * period_ns * errors.ripple.mean_samples,
+            phase_error_ps=1e3 * period_ns * errors.ripple.error_samples,
         )
 
 
@@ -192,13 +189,6 @@ def _fault(check: str, name: str, now: Figure, allowed: Allowed) -> str | None:
     for sign, bound, limit in ((1, allowed.highest, allowed.high), (-1, allowed.lowest, allowed.low)):
         if sign * (now.value - limit) > SIGMAS * np.hypot(now.error, bound.error):
             return f"{name} is {_FORMATS[check].format(now.value)}, and was {_FORMATS[check].format(bound.value)}"
-    return None
-
-
-def _phase_fault(now: State, period_ns: float) -> str | None:
-    harmless_ps = max(now.resolution.robust_ps, 1e3 * period_ns * HARMLESS_PHASE_SAMPLES)
-    if now.phase_ps > harmless_ps + SIGMAS * now.phase_error_ps:
-        return f"the times err with the sub-sample phase by {now.phase_ps:.3g} ps, which channels share"
     return None
 
 
@@ -241,21 +231,12 @@ def _allowed(trained: State, stretches: list[State], residual_scales: np.ndarray
 
 
 def health(
-    core: Core,
-    stored: Events,
-    events: Events,
-    places: np.ndarray,
-    positions: np.ndarray | None,
-    is_locked: bool,
-    trained_empty: Figure,
+    core: Core, stored: Events, events: Events, places: np.ndarray, config: Config, is_locked: bool, was_empty: Figure
 ) -> Health:
-    """Judge `events`, which have these `places` in their files, and these `positions` unless they have their own."""
-
-    def timed(own: Events, own_places: np.ndarray) -> _Timed:
-        return _Timed.of(core, own, own_places, positions if own.positions is None else own.positions)
-
-    all_new, period_ns = timed(events, places), core.sample_period_ns
-    then, now = timed(stored, np.arange(len(stored))).with_enough_pulses(), all_new.with_enough_pulses()
+    """Judge `events`, which have these `places` in their files."""
+    all_new, period_ns = _Timed.of(core, events, places, config), core.sample_period_ns
+    then = _Timed.of(core, stored, np.arange(len(stored)), config).with_enough_pulses()
+    now = all_new.with_enough_pulses()
     if len(events) < FEWEST_EVENTS:
         raise InputError(f"{len(events)} events are too few to judge a core by.", f"Give at least {FEWEST_EVENTS}.")
     if len(then.places) < FEWEST_EVENTS / 2:
@@ -268,9 +249,10 @@ def health(
     along = [own.state(period_ns, is_locked) for own in then.stretches(_TRAINED_STRETCH_EVENTS)]
     allowed = _allowed(trained, along, then.residual_scales)
     stretches = [own.state(period_ns, is_locked) for own in now.stretches(_STRETCH_EVENTS)]
-    empty = _empty(all_new, trained_empty)
+    empty = _empty(all_new, was_empty)
+    phase_fault = now.errors(period_ns, is_locked).with_phase.fault
     faults: dict[str, str | None] = dict.fromkeys(allowed)
-    faults |= {"resolution": _phase_fault(whole, period_ns), "flags": empty.fault}
+    faults |= {"resolution": phase_fault and f"the core {phase_fault}", "flags": empty.fault}
     for state in (whole, *stretches):
         where = "" if state is whole else f", in the events from {state.first_event:,} to {state.last_event:,}"
         for check, figures in state.figures().items():

@@ -5,16 +5,10 @@ import numpy as np
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
-from fpga_timing.timing.linearity import Timer
+from fpga_timing.measurement.probe import Timer
 from fpga_timing.timing.resolution import channel_means, robust_offsets, spreads
 
 _OFFSET_EVENTS = 20_000
-
-
-def float_resolution_ps(data: Dataset, float_samples: np.ndarray) -> float:
-    """Return the standard deviation of one channel, from the float model's times of the validation events."""
-    std_samples, _ = spreads(data.validation.constraint.pulls(float_samples))
-    return 1e3 * std_samples * data.sample_period_ns
 
 
 def _offsets(data: Dataset, core: Core) -> np.ndarray:
@@ -40,4 +34,5 @@ def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
     moved = channel_means(core.times_samples(checked.events.waveforms) - reference, checked.constraint.fired)
     floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired
     floats[: len(fired)] = np.where(fired, float_times(counts[: len(fired)]) + moved, np.nan)
-    return Stimuli(counts, floats, float_resolution_ps(data, reference), _offsets(data, core), stored.positions)
+    std_ps = 1e3 * spreads(checked.constraint.pulls(reference))[0] * data.sample_period_ns
+    return Stimuli(counts, floats, std_ps, _offsets(data, core), stored.positions)

@@ -6,7 +6,6 @@ import numpy as np
 
 from fpga_timing.architecture import Architecture
 from fpga_timing.config import Adc, Config
-from fpga_timing.dataset.bench import Bench
 from fpga_timing.dataset.load import Loaded
 from fpga_timing.dataset.prepare import prepare
 from fpga_timing.errors import InputError
@@ -48,9 +47,9 @@ def low_pass_scan(config: Config, loaded: Loaded, own: Architecture | None) -> l
     points = []
     for ghz in config.study.low_pass_ghz:
         data = prepare(config, replace(loaded, events=_filtered(loaded.events, ghz)), own)
-        network, baselines, bench = guard.train(data).network, Baselines(data.for_rivals), Bench(data, data.test)
+        network, baselines, bench = guard.train(data).network, Baselines(data.for_rivals), data.bench(data.test)
         rivals = baselines.timers(baselines.tuned())
-        found = [bench.with_phase(bench.measure(timer)) for timer in (rivals["cfd"], rivals["cfd_50"], network.times)]
+        found = [bench.measure(timer).with_phase for timer in (rivals["cfd"], rivals["cfd_50"], network.times)]
         points.append(ScanPoint(ghz, network.calibration.fault, *found))
     return points
 

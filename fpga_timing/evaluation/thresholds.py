@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fpga_timing.config import Config
 from fpga_timing.fixed.front_end import Flag
 from fpga_timing.fixed.network import Core
-from fpga_timing.timing.constraint import Constraint
+from fpga_timing.measurement.selection import geometry
 from fpga_timing.timing.resolution import spreads
+from fpga_timing.waveforms.events import Events
 
 FACTORS = tuple(2 ** (step / 6) for step in range(-12, 13))
 TOLERANCE = 0.1
@@ -42,16 +44,14 @@ def _scaled(threshold_counts: int, factor: float) -> int:
     return max(round(factor * threshold_counts), 1)
 
 
-def _point(
-    core: Core, counts: np.ndarray, fired: np.ndarray, positions: np.ndarray | None, trained: np.ndarray, factor: float
-) -> ThresholdPoint:
+def _point(core: Core, events: Events, config: Config, trained: np.ndarray, factor: float) -> ThresholdPoint:
     """Hold the times at this factor against the `trained` ones, which are in samples."""
     front = core.front_end
     channels = tuple(replace(own, threshold_counts=_scaled(own.threshold_counts, factor)) for own in front.channels)
-    ticks, flags = replace(core, front_end=replace(front, channels=channels)).hits(counts)
+    ticks, flags = replace(core, front_end=replace(front, channels=channels)).hits(events.waveforms)
     times = ticks * core.output.step
-    constraint = Constraint.of(fired & (flags & Flag.EMPTY == 0), positions)
-    efficiency = constraint.fired.sum() / fired.sum()
+    constraint = geometry(config, events, flags & Flag.EMPTY == 0)
+    efficiency = constraint.fired.sum() / events.should_fire.sum()
     if np.count_nonzero(constraint.degrees_of_freedom) < _FEWEST_EVENTS:
         return ThresholdPoint(factor, efficiency, np.nan, np.nan)
     # The channels cannot show a change that they share. It is all of the change, less the part that they do show.
@@ -62,13 +62,11 @@ def _point(
     return ThresholdPoint(factor, efficiency, worse, 1e3 * core.sample_period_ns * np.nanmedian(change))
 
 
-def scan_thresholds(
-    core: Core, counts: np.ndarray, fired: np.ndarray, positions: np.ndarray | None
-) -> Thresholds | None:
-    """Scan with those of the events x channels x samples `counts` that `fired`. Too few events give None."""
-    trained_times = core.times_samples(counts)
+def scan_thresholds(core: Core, events: Events, config: Config) -> Thresholds | None:
+    """Scan with those pulses of the `events` that are marked as fired. Too few events give None."""
+    trained_times = core.times_samples(events.waveforms)
     with np.errstate(divide="ignore", invalid="ignore"):
-        points = [_point(core, counts, fired, positions, trained_times, factor) for factor in FACTORS]
+        points = [_point(core, events, config, trained_times, factor) for factor in FACTORS]
 
     def is_kept(point: ThresholdPoint) -> bool:
         return point.worse <= 1 + TOLERANCE and point.efficiency >= _LEAST_EFFICIENCY

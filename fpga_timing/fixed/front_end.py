@@ -168,6 +168,10 @@ class FrontEnd:
         last = samples - 1 - crossings[..., ::-1].argmax(axis=-1)
         return np.where(in_time.any(-1), in_time.argmax(-1), np.where(crossings.any(-1), last, usual))
 
+    def find(self, counts: np.ndarray) -> np.ndarray:
+        """Return the anchor of each of events x channels x samples records."""
+        return self.anchors(self.trace(counts).crossings)
+
     def cut(self, values: np.ndarray, anchors: np.ndarray, early: int = 0, late: int = 0) -> np.ndarray:
         """Return each anchor's window, with `early` and `late` more samples, and zeros outside the record.
 

@@ -202,14 +202,14 @@ def spec_of(layer: Layer) -> LayerSpec:
     return DenseSpec(layer.name, layer.n_out, relu)
 
 
-def real_kernels(layer: Layer) -> list[np.ndarray]:
-    """Return a layer's weights as real numbers, in the shapes that Keras has for them."""
-    weights = layer.weights * layer.weight_format.step
+def real_weights(layer: Layer) -> list[np.ndarray]:
+    """Return a layer's kernels and then its bias as real numbers, in the shapes that Keras has for them."""
+    weights, bias = layer.weights * layer.weight_format.step, layer.bias * layer.bias_format.step
     if isinstance(layer, LSTM):
-        return np.split(weights, [layer.features])
+        return [*np.split(weights, [layer.features]), bias]
     if isinstance(layer, Conv1D):
-        return [weights.reshape(layer.kernel, layer.features, layer.n_out)]
-    return [weights]
+        return [weights.reshape(layer.kernel, layer.features, layer.n_out), bias]
+    return [weights, bias]
 
 
 def activation_tables(bits: int) -> tuple[Format, Format, np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 from fpga_timing.atomic import write_npz
 from fpga_timing.config import Checks
 from fpga_timing.errors import InputError
+from fpga_timing.waveforms.events import Events
 
 FILE_NAME = "stimuli.npz"
 
@@ -24,6 +25,10 @@ class Stimuli:
     """The core makes each channel late by this much, on the training events. Earlier releases did not store it."""
     positions: np.ndarray | None = None
     """The events have these positions, if the data give each its own."""
+
+    def events(self, sample_period_ns: float) -> Events:
+        """Return the records, with only the test pulses marked as fired."""
+        return Events(self.counts, sample_period_ns, fired=~np.isnan(self.float_samples), positions=self.positions)
 
     def save(self, path: Path) -> None:
         write_npz(path, **{name: value for name, value in vars(self).items() if value is not None})

@@ -8,6 +8,7 @@ from fpga_timing.fixed.stimuli import float_tolerance_ps
 from fpga_timing.hls import budget
 from fpga_timing.hls.csim import csim
 from fpga_timing.hls.project import write_project
+from fpga_timing.measurement.selection import geometry
 from fpga_timing.pipeline.job import Job, Outcome
 from fpga_timing.report.sections import Sections
 from fpga_timing.rtl import project as verilog
@@ -17,7 +18,6 @@ from fpga_timing.rtl.layout import Layout
 from fpga_timing.rtl.route import route
 from fpga_timing.rtl.simulate import simulate
 from fpga_timing.rtl.synthesize import synthesize
-from fpga_timing.timing.constraint import Constraint, for_all_events
 from fpga_timing.timing.resolution import robust_offsets
 
 
@@ -34,21 +34,12 @@ def run_csim(job: Job) -> Outcome:
     return Outcome(Sections(csim=result), failed=bool(result.failure))
 
 
-def _stored_pulses(job: Job) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """Return the stored records, which of them are test pulses, and their positions."""
-    stimuli, positions = job.folder.stimuli, for_all_events(job.config.constraint.positions)
-    return (
-        stimuli.counts,
-        ~np.isnan(stimuli.float_samples),
-        positions if stimuli.positions is None else stimuli.positions,
-    )
-
-
 def offsets_samples(job: Job) -> np.ndarray:
-    if (stored := job.folder.stimuli.offsets_samples) is not None:
-        return stored
-    counts, fired, positions = _stored_pulses(job)  # an earlier release has left only these events to find them from
-    return robust_offsets(Constraint.of(fired, positions), job.folder.core.times_samples(counts))
+    core, stimuli = job.folder.core, job.folder.stimuli
+    if stimuli.offsets_samples is not None:
+        return stimuli.offsets_samples
+    stored = stimuli.events(core.sample_period_ns)  # an earlier release has left only these to find them from
+    return robust_offsets(geometry(job.config, stored), core.times_samples(stored.waveforms))
 
 
 def design_of(job: Job) -> Design:
@@ -61,8 +52,10 @@ def design_of(job: Job) -> Design:
 
 
 def write_verilog(job: Job) -> Outcome:
-    verilog.check(job.folder.core, job.config.rtl)
-    design, thresholds = design_of(job), scan_thresholds(job.folder.core, *_stored_pulses(job))
+    core = job.folder.core
+    verilog.check(core, job.config.rtl)
+    design = design_of(job)
+    thresholds = scan_thresholds(core, job.folder.stimuli.events(core.sample_period_ns), job.config)
     files = verilog.write_project(job.folder.rtl, design, thresholds.counts if thresholds else None)
     return Outcome(Sections(rtl_summary=verilog.summary(design), thresholds=thresholds), files)
 

@@ -161,7 +161,7 @@ class RunFolder:
     def core(self) -> Core:
         return storage.load(self.path)
 
-    @property
+    @cached_property
     def stimuli(self) -> stimuli.Stimuli:
         return stimuli.Stimuli.load(self.path / stimuli.FILE_NAME)
 
@@ -210,10 +210,11 @@ class RunFolder:
             if self.contains(name):
                 (self.path / name).unlink(missing_ok=True)
         self.record_file(stage).unlink(missing_ok=True)
-        self.forget_core()
+        self.forget_loaded()
 
-    def forget_core(self) -> None:
-        self.__dict__.pop("core", None)
+    def forget_loaded(self) -> None:
+        for name in ("core", "stimuli"):
+            self.__dict__.pop(name, None)
 
     def withdraw_reports(self) -> None:
         for name in REPORTS:

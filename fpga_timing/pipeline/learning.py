@@ -18,9 +18,9 @@ from fpga_timing.evaluation.cross_validation import cross_validate
 from fpga_timing.evaluation.evaluate import evaluate
 from fpga_timing.evaluation.study import low_pass_scan
 from fpga_timing.fixed import stimuli, storage
+from fpga_timing.measurement.linearity import Timer
 from fpga_timing.pipeline.job import Job, Outcome
 from fpga_timing.report.sections import Sections
-from fpga_timing.timing.linearity import Timer
 
 if TYPE_CHECKING:
     from fpga_timing.training.learn import Calibrated

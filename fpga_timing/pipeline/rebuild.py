@@ -1,9 +1,7 @@
 """The firmware of an existing run is made again here, with no data and no training."""
 
-import re
-
-from fpga_timing.config import Config
-from fpga_timing.config_file import read_config
+from fpga_timing import config_file
+from fpga_timing.config import Config, Hls
 from fpga_timing.console import console
 from fpga_timing.errors import CheckFailed, InputError, ToolError
 from fpga_timing.hls import budget
@@ -24,9 +22,10 @@ def overridden(run: RunFolder, overrides: list[str]) -> Config:
                 f"--set {override} would change more than the firmware.",
                 "Use `fpga-timing run` for that key.",
             )
-    # The stored config names a top level, so the one that the IP needs cannot come as a default.
-    asks_for_ip = any(re.fullmatch(r"\s*rtl\.network\s*=\W*hls\W*", own, re.IGNORECASE) for own in overrides)
-    return read_config(run.path / CONFIG, ["hls.top=network", *overrides] if asks_for_ip else overrides)
+    stored = run.config.model_dump()
+    if run.config.hls.top == Hls().top:  # left open, so that the config can choose the one that rtl.network needs
+        del stored["hls"]["top"]
+    return config_file.overridden(stored, overrides, str(run.path / CONFIG))
 
 
 def _reconfigure(run: RunFolder, config: Config) -> Job:

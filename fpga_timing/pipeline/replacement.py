@@ -127,7 +127,7 @@ def _take_over(run: RunFolder, draft: RunFolder) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             file.replace(target)
         shutil.rmtree(draft.path)
-    run.forget_core()
+    run.forget_loaded()
 
 
 @contextmanager

@@ -9,9 +9,9 @@ import numpy as np
 
 from fpga_timing.atomic import replacing
 from fpga_timing.config import each
-from fpga_timing.dataset.bench import WithPhase
 from fpga_timing.errors import CheckFailed
 from fpga_timing.fixed.network import Core
+from fpga_timing.measurement.bench import WithPhase
 from fpga_timing.pipeline import replacement, stages, verdict
 from fpga_timing.pipeline.folder import CONFIG, MARKER, RunFolder
 from fpga_timing.report import terminal, wording

@@ -22,10 +22,10 @@ from fpga_timing.report.sections import Report, Sections
 from fpga_timing.tools import find_compiler
 
 
-def run(config: Config, path: Path, config_file: Path | None = None) -> Report:
-    """All input is checked before the folder is touched."""
+def run(config: Config, path: Path, config_file: Path | None = None, loaded: Loaded | None = None) -> Report:
+    """All input is checked before the folder is touched. The config's events are read unless they are `loaded`."""
     RunFolder(path).check(create=True)
-    inputs = checked_inputs(config, load_events(config), own_model(config))
+    inputs = checked_inputs(config, loaded or load_events(config), own_model(config))
     with replacement.opened(path, create=True) as folder:
         work = _place_to_work(folder, inputs)
         if config_file and not config_file.resolve().is_relative_to(folder.path.resolve()):

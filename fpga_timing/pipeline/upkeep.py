@@ -4,18 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
-from fpga_timing.config import Config, Data
+from fpga_timing.config import Data
 from fpga_timing.config_file import overridden
 from fpga_timing.dataset.load import load_recording
 from fpga_timing.dataset.prepare import DataSummary
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.health import Figure, Health, health
+from fpga_timing.pipeline import run as pipeline
 from fpga_timing.pipeline.firmware import design_of
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Job
 from fpga_timing.pipeline.predict import open_like_training
-from fpga_timing.timing.constraint import for_all_events
-from fpga_timing.waveforms.events import Events
+from fpga_timing.report.sections import Report
 
 _KEPT_KEYS = (
     *("model.", "window.mode", "window.length", "window.before", "window.bins", "window.trim", "training.start_from"),
@@ -28,13 +28,10 @@ def check(run: RunFolder, options: Data) -> Health:
     loaded = load_recording(config.but(data=options), open_like_training(core, options))
     if stimuli.positions is not None and loaded.events.positions is None:
         raise InputError(f"the run's events had positions of their own, and those of {loaded.source} have none.")
-    tested = ~np.isnan(stimuli.float_samples)
-    stored = Events(stimuli.counts, core.sample_period_ns, fired=tested, positions=stimuli.positions)
     evaluation = run.result("evaluate").evaluation
     is_locked = evaluation.clock_locked if evaluation else config.data.path is None and config.simulation.clock_locked
-    positions = for_all_events(config.constraint.positions)
-    trained_empty = empty_share(run.result("data").data)
-    return health(core, stored, loaded.events, loaded.places, positions, is_locked, trained_empty)
+    stored, was_empty = stimuli.events(core.sample_period_ns), empty_share(run.result("data").data)
+    return health(core, stored, loaded.events, loaded.places, config, is_locked, was_empty)
 
 
 def empty_share(data: DataSummary | None) -> Figure:
@@ -57,8 +54,8 @@ def engine_of(run: RunFolder) -> RunFolder | None:
     return None
 
 
-def retraining_config(run: RunFolder, options: Data, out: Path, overrides: list[str]) -> Config:
-    """Return the run's config for new data. What those data decide is left open again."""
+def retrain(run: RunFolder, options: Data, out: Path, overrides: list[str]) -> Report:
+    """Repeat the run on new data, from its weights. What those data decide is left open again."""
     if run.path.resolve().is_relative_to(out.resolve()):
         raise InputError(f"--out {out} would replace the run that retraining starts from.", "Choose another folder.")
     for override in overrides:
@@ -82,7 +79,8 @@ def retraining_config(run: RunFolder, options: Data, out: Path, overrides: list[
         # A loadable engine stays as it is. Any other Verilog has the weights built in, and is written anew.
         rtl=old.rtl.but(enabled=(old.rtl.enabled or run.has("verilog")) and old.rtl.network != "loadable"),
     )
-    return overridden(config.model_dump(), overrides, str(run.path))
+    config = overridden(config.model_dump(), overrides, str(run.path))
+    return pipeline.run(config, out, loaded=load_recording(config, recording))
 
 
 def misfit(run: RunFolder, new: Path) -> str | None:

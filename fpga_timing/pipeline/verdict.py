@@ -1,5 +1,6 @@
 """The report is put together here from what the stages found, and says whether the run has passed."""
 
+from collections import ChainMap
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from fpga_timing.fixed import stimuli
 from fpga_timing.fixed.dead_time import dead_time
 from fpga_timing.hls.project import MANIFEST, design_id
 from fpga_timing.hls.vendor import results
+from fpga_timing.measurement.bench import Faults
 from fpga_timing.pipeline import replacement, stages
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Job
@@ -28,8 +30,6 @@ _AFTER_THE_GUARD = (
     "the guard was not enough, so shield the pulser, or take the mean of records with no light off the data"
 )
 _STALE_VERILOG = "the Verilog has changed since; run `fpga-timing rtl`"
-
-Faults = dict[str, str | None]
 
 
 def _incomplete(run: RunFolder, report: Report) -> str | None:
@@ -106,10 +106,7 @@ def stage_versions(run: RunFolder) -> dict[str, dict[str, str]]:
 
 def versions(by_stage: dict[str, dict[str, str]]) -> dict[str, str]:
     """Return each package's version in the first stage that used it."""
-    first: dict[str, str] = {}
-    for own in by_stage.values():
-        first = first | own | first
-    return first
+    return dict(sorted(ChainMap(*by_stage.values()).items()))
 
 
 def assemble(run: RunFolder) -> Report:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 
-from fpga_timing.dataset.pickup_probe import Limits, Pickup
 from fpga_timing.evaluation.cross_validation import CrossValidation
 from fpga_timing.evaluation.evaluate import NETWORKS, Evaluation
+from fpga_timing.measurement.pickup import Limits, Pickup
 from fpga_timing.report.items import Table, plus_minus
 from fpga_timing.timing.classical import Cfd, Setting, TemplateFit
 from fpga_timing.timing.drift import TwoGaussians

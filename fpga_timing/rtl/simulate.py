@@ -114,7 +114,7 @@ def simulate(folder: Path, design: Design, waves: bool, other: Design | None = N
             sharing = _try(own, folder, design, tally, other)
     except RuntimeError as fault:  # a mismatch, or the driver's own refusal
         return replace(result, failure=f"stream {tally.streams} ({tally.trial}): {fault}", mismatches=1)
-    proven, failure = prove(folder, design.layout)
+    proven, failure = (result.proven, None) if other else prove(folder, design.layout)
     return replace(
         result,
         failure=failure,

@@ -8,7 +8,6 @@ from fpga_timing.atomic import write_json, write_text
 from fpga_timing.config import Config
 from fpga_timing.config_file import as_yaml
 from fpga_timing.console import console
-from fpga_timing.dataset.bench import Bench
 from fpga_timing.dataset.load import load_events
 from fpga_timing.dataset.prepare import prepare
 from fpga_timing.errors import CheckFailed, InputError, ToolError
@@ -47,9 +46,9 @@ def sweep(config: Config, folder: Path) -> tuple[dict[str, Any], Report]:
         (folder / "sweep.json").unlink(missing_ok=True)
         if "cfd_ps" not in search.study.user_attrs:
             console.print("tuning the CFD ...")
-            baselines, bench = Baselines(data.for_rivals), Bench(data, data.validation)
-            cfd = bench.measure(baselines.timers(baselines.tuned())["cfd"])
-            search.study.set_user_attr("cfd_ps", bench.score_ps(cfd))
+            baselines = Baselines(data.for_rivals)
+            cfd = data.bench(data.validation).measure(baselines.timers(baselines.tuned())["cfd"])
+            search.study.set_user_attr("cfd_ps", cfd.score_ps)
         if len(search.ended()) < config.sweep.trials:
             with connect(config.sweep) as client:
                 search.run(client)

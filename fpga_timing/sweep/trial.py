@@ -8,12 +8,9 @@ import numpy as np
 
 from fpga_timing.atomic import value_hash
 from fpga_timing.config import Config
-from fpga_timing.dataset.bench import Bench, probe
 from fpga_timing.dataset.load import Loaded, load_events
-from fpga_timing.dataset.pickup_probe import PickupProbe
 from fpga_timing.dataset.prepare import prepare
 from fpga_timing.errors import CheckFailed, InputError
-from fpga_timing.evaluation.reference import float_resolution_ps
 from fpga_timing.fixed.stimuli import float_tolerance_ps
 from fpga_timing.hls import budget
 from fpga_timing.pipeline import preflight
@@ -65,9 +62,9 @@ def run_trial(
     else:
         trained, fresh = learn.restored(data, weights), None
     data, checked = trained.data, data.validation
-    bench = Bench(data, checked)
+    bench = data.bench(checked)
     floats = bench.measure(trained.times)
-    figures: dict[str, Any] = {"float_ps": bench.score_ps(floats), "reused_float": weights is not None}
+    figures: dict[str, Any] = {"float_ps": floats.score_ps, "reused_float": weights is not None}
     least = data.multiplications * (1 - config.quantization.sparsity)
     if any(size <= least and _HOPELESS * ps < figures["float_ps"] for size, ps in rivals):
         return Outcome(figures, "a smaller core is clearly better than its float model", fresh)
@@ -77,22 +74,17 @@ def run_trial(
     except CheckFailed as failure:
         return Outcome(figures, str(failure).splitlines()[0], fresh)
     fixed = bench.measure(core.times_samples, core.front_end)
-    if fault := (
-        fixed.lost.fault
-        or bench.with_phase(fixed).fault
-        or probe(data, checked, core.front_end)(core.times_samples).fault
-        or PickupProbe(data, checked)(core.times_samples).fault()
-    ):
+    if fault := fixed.fault:
         return Outcome(figures, f"the network {fault}", fresh)
     apart_samples, _ = spreads(np.where(checked.constraint.fired, fixed.times - floats.times, np.nan))
-    allowed_ps = float_tolerance_ps(config.checks, float_resolution_ps(data, floats.times), core.tick_ps)
+    allowed_ps = float_tolerance_ps(config.checks, floats.between_channels.std_ps, core.tick_ps)
     if 1e3 * data.sample_period_ns * apart_samples > _MARGIN * allowed_ps:
         return Outcome(figures, "it is too far from its float model to pass csim", fresh)
     fitted = budget.fit(core, config.hls)
     summary = fitted.summary()
     figures |= {key: getattr(summary, key) for key in ("lut", "ff", "dsp", "bram_18k", "latency_ns")}
     figures |= {
-        "resolution_ps": bench.score_ps(fixed),
+        "resolution_ps": fixed.score_ps,
         "multiplications": core.multiplications,
         "size": fitted.size,
         "within_budget": not summary.faults,

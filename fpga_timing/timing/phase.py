@@ -28,6 +28,7 @@ class Ripple:
     """These are the Fourier coefficients of the density of its phases, as channels x harmonics."""
     error_samples: float
     """The ripple's rms has this statistical error."""
+    is_known: bool
 
     @classmethod
     def fit(cls, times: np.ndarray, fired: np.ndarray, locked: bool) -> "Ripple":
@@ -37,7 +38,7 @@ class Ripple:
         harmonics = (_waves(times) @ weights.T[..., None].astype(np.complex64))[..., 0]
         beyond_chance = 1 - _CHANCE_POWER * chance / np.maximum(np.abs(harmonics) ** 2, 1e-18)
         harmonics *= 0 if locked else np.sqrt(np.maximum(beyond_chance, 0))
-        return cls(harmonics, float(np.sqrt(chance.mean()) / (2 * np.pi)))
+        return cls(harmonics, float(np.sqrt(chance.mean()) / (2 * np.pi)), not locked)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """Return the error of each of events x channels `times`. It is minus the integral of the density's excess."""
@@ -48,6 +49,10 @@ class Ripple:
     def rms_samples(self) -> np.ndarray:
         """Each channel's ripple has this rms."""
         return np.linalg.norm(self.harmonics / (np.pi * _HARMONICS), axis=1) / np.sqrt(2)
+
+    @property
+    def mean_samples(self) -> float:
+        return float(np.sqrt(np.mean(self.rms_samples**2)))
 
     def errors(self, times: np.ndarray, constraint: Constraint) -> np.ndarray:
         """Return the pulls with the ripple included. It is first taken off, as channels out of step show some of it."""

@@ -62,11 +62,11 @@ def spreads(errors: np.ndarray) -> tuple[float, float]:
     return float(np.sqrt(np.mean(about_mean**2))), float(_SIGMAS_PER_MAD * _median(np.abs(about_median)))
 
 
-def robust_offsets(constraint: Constraint, times: np.ndarray) -> np.ndarray:
-    """Return each channel's offset in events x channels `times`, without the events that are far off."""
+def robust_offsets(constraint: Constraint, times: np.ndarray, slack: float = 0) -> np.ndarray:
+    """Return each channel's offset in events x channels `times`, without events off by several sigmas and `slack`."""
     pulls = constraint.pulls(times)
     distances = np.abs(pulls - channel_medians(pulls, ~np.isnan(pulls)))
-    near = ~(distances > _OFFSET_SIGMAS * spreads(pulls)[1]).any(axis=1)
+    near = ~(distances > _OFFSET_SIGMAS * spreads(pulls)[1] + slack).any(axis=1)
     return constraint[near].offsets(times[near]) if near.any() else constraint.offsets(times)
 
 

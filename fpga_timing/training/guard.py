@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fpga_timing.console import console
-from fpga_timing.dataset.pickup_probe import SUSPECT, PickupProbe
 from fpga_timing.dataset.prepare import Dataset
+from fpga_timing.measurement.pickup import SUSPECT
 from fpga_timing.training import sizing
 from fpga_timing.training.learn import Calibrated, Watch
 from fpga_timing.training.records import Guard, History, Sizing
@@ -26,7 +26,7 @@ def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = N
         first = Trained(*sizing.train(data, checkpoint, watch))
         if wanted is False or data.recipe.paper or first.network.calibration.fault:
             return first
-        unguarded = PickupProbe(data, data.train)(first.network.times)
+        unguarded = data.bench(data.train).pickup_probe(first.network.times)
         if not (fault := unguarded.fault(SUSPECT)):
             return first
         if not watch:

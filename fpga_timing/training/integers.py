@@ -7,7 +7,7 @@ import numpy as np
 
 from fpga_timing.architecture import ConvSpec, DenseSpec, LayerSpec, LstmSpec
 from fpga_timing.fixed.format import Format
-from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer, activation_tables, real_kernels
+from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer, activation_tables, real_weights
 from fpga_timing.fixed.network import Core
 from fpga_timing.training import models
 from fpga_timing.training.records import Formats, LayerFormats
@@ -39,14 +39,14 @@ def integer_layers(model: Any, specs: Sequence[LayerSpec], formats: Formats) -> 
 
 def folded_model(core: Core, specs: Sequence[LayerSpec]) -> Any:
     """Return the frozen network as a QKeras model, for use in Keras."""
-    formats, biases = {}, {}
+    formats, weights = {}, []
     for layer in core.layers:
         # QKeras rounds ties to even, and the firmware upwards. A quarter step more leaves no ties.
         fraction = layer.accumulator.fraction_bits + 2
-        biases[layer.name] = layer.bias * layer.bias_format.step + 2.0**-fraction
+        *kernels, bias = real_weights(layer)
+        weights += [*kernels, bias + 2.0**-fraction]
         bias_format = Format(layer.bias_format.integer_bits + fraction + 2, fraction)
         formats[layer.name] = LayerFormats(layer.weight_format, bias_format, layer.output)
     model = models.build(specs, core.front_end.input_count, Formats(core.front_end.input, formats))
-    for layer, target in zip(core.layers, models.weighted_layers(model), strict=True):
-        target.set_weights([*real_kernels(layer), biases[layer.name]])
+    model.set_weights(weights)
     return model

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from fpga_timing.dataset.pickup_probe import Pickup
 from fpga_timing.fixed.format import Format
+from fpga_timing.measurement.pickup import Pickup
 
 
 @dataclass

@@ -6,7 +6,6 @@ import numpy as np
 
 from fpga_timing.config import USUAL_DENSE
 from fpga_timing.console import console
-from fpga_timing.dataset.bench import Bench
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.training import learn
 from fpga_timing.training.learn import Calibrated, Watch
@@ -60,7 +59,7 @@ def _validation_losses_ps2(model: Calibrated) -> np.ndarray:
     """
     data = model.data
     assert data.recipe.knee_samples
-    squares = np.square(Bench(data, data.validation).measure(model.times).errors)
+    squares = np.square(data.bench(data.validation).measure(model.times).values)
     softened = 2 * squares / (np.sqrt(1 + squares / data.recipe.knee_samples**2) + 1)
     return (1e3 * data.sample_period_ns) ** 2 * np.nanmean(softened, axis=1)
 

@@ -31,4 +31,5 @@ def read_out(run, file, pulses, seed):
 
 
 def true_error_ps(core, events):
-    return 1e3 * spreads(np.where(core.measure(events)[1] & 1, np.nan, core.predict(events) - events.true_time_ns))[0]
+    times_ns, flags = core.measure(events)
+    return 1e3 * spreads(np.where(flags & 1, np.nan, times_ns - events.true_time_ns))[0]

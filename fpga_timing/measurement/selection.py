@@ -14,12 +14,10 @@ from fpga_timing.fixed.front_end import Flag, FrontEnd
 from fpga_timing.timing.cfd import cfd
 from fpga_timing.timing.coincidence import Mismatch, mismatch
 from fpga_timing.timing.constraint import Constraint, for_all_events
-from fpga_timing.timing.resolution import spreads
+from fpga_timing.timing.resolution import robust_offsets, spreads
 from fpga_timing.waveforms.events import Events
 
 MIN_KEPT_EVENTS = 10
-_OFFSET_SIGMAS = 5
-"""Offsets are fitted to the events within this many robust sigmas and a rise time, so that outliers cannot pull."""
 _ROUNDING_SAMPLES = 1e-6
 
 
@@ -55,7 +53,7 @@ class Counts:
         )
 
 
-def geometry(config: Config, events: Events, usable: np.ndarray) -> Constraint:
+def geometry(config: Config, events: Events, usable: np.ndarray | bool = True) -> Constraint:
     """Do the paper's ACQUIRE_GEOMETRY for the channels that are `usable`, which is events x channels."""
     positions = for_all_events(config.constraint.positions) if events.positions is None else events.positions
     return Constraint.of(usable & events.should_fire, positions)
@@ -72,10 +70,10 @@ class View:
     """Each lightly smoothed pulse reaches half its height at this sample of its record."""
 
     @classmethod
-    def of(cls, front: FrontEnd, events: Events, rise_samples: float) -> "View":
+    def of(cls, front: FrontEnd, counts: np.ndarray, rise_samples: float) -> "View":
         from scipy.ndimage import gaussian_filter1d
 
-        trace = front.trace(events.waveforms)
+        trace = front.trace(counts)
         anchors = front.anchors(trace.crossings)
         windows = front.cut(trace.heights, anchors)
         smooth = gaussian_filter1d(windows.astype(np.float32), rise_samples / 8, mode="nearest")
@@ -113,14 +111,14 @@ class Part:
         """This says which of events x channels hold a pulse that counts, in an event that is no outlier."""
         return self.constraint.fired & ~self.outliers[:, None]
 
+    @property
+    def sound(self) -> np.ndarray:
+        """The typical pulses that do not clip."""
+        return self.typical & (self.view.flags & Flag.CLIPPED == 0)
+
 
 def _cut_flags(cuts: Cuts) -> Flag:
-    flags = Flag.EMPTY
-    if cuts.clipped:
-        flags |= Flag.CLIPPED
-    if cuts.pile_up:
-        flags |= Flag.PILE_UP
-    return flags
+    return Flag(Flag.EMPTY | Flag.CLIPPED * cuts.clipped | Flag.PILE_UP * cuts.pile_up)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +135,7 @@ class Selection:
 
     @classmethod
     def fit(cls, config: Config, reference: FrontEnd, train: Events, rise_samples: float) -> "Selection":
-        view = View.of(reference, train, rise_samples)
+        view = View.of(reference, train.waveforms, rise_samples)
         constraint = geometry(config, train, view.has_pulse)
         if np.count_nonzero(constraint.degrees_of_freedom) < MIN_KEPT_EVENTS:
             raise InputError(
@@ -146,12 +144,8 @@ class Selection:
             )
         pulls = constraint.pulls(view.times)
         _, sigma = spreads(pulls)
-        is_far = np.abs(pulls) > _OFFSET_SIGMAS * sigma + rise_samples
-        typical = ~is_far.any(axis=1)
-        if typical.mean() < 0.5:  # a minority is not typical
-            typical[:] = True
         rare = float(np.nanquantile(np.abs(pulls), 0.99))
-        return cls(config, reference, rise_samples, constraint[typical].offsets(view.times[typical]), sigma, rare)
+        return cls(config, reference, rise_samples, robust_offsets(constraint, view.times, rise_samples), sigma, rare)
 
     @property
     def limit_samples(self) -> float:
@@ -161,7 +155,7 @@ class Selection:
     def uncut(self, events: Events, index: np.ndarray) -> Part:
         """Return the `events` that have these indices, with every channel that holds a pulse."""
         events = events[index]
-        view = View.of(self.reference, events, self.rise_samples)
+        view = View.of(self.reference, events.waveforms, self.rise_samples)
         return self._part(events, index, view, view.has_pulse)
 
     def cut(self, uncut: Part, flags: np.ndarray) -> Part:

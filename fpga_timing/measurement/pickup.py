@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fpga_timing.dataset.pickup import Anatomy, sound
-from fpga_timing.dataset.prepare import Dataset
-from fpga_timing.dataset.selection import Part, View
-from fpga_timing.timing.linearity import Timer
+from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.measurement.anatomy import Anatomy
+from fpga_timing.measurement.linearity import Timer
+from fpga_timing.measurement.selection import Part, View
 
 _GROUPS = 6
 """Each group of events has its own fit of the ingredients, so that their scatter holds the error of the fit too."""
@@ -55,21 +55,15 @@ class Pickup:
 class PickupProbe:
     """It shows any method the records of one part, with each ingredient moved early and late."""
 
-    def __init__(self, data: Dataset, part: Part) -> None:
+    def __init__(self, part: Part, train: Part, reference: FrontEnd, rises: list[float]) -> None:
         self.part = part[:: math.ceil(part.constraint.fired.sum() / _WAVEFORMS)]
-        self.reference, self.moved_samples = data.selection.reference, _MOVED_RISES * np.array(data.rises)
-        self.anatomies = [
-            Anatomy.fit(data.train[group::_GROUPS], self.reference, data.rises) for group in range(_GROUPS)
-        ]
-        self.groups, self.used = np.arange(len(self.part)) % _GROUPS, sound(self.part)
+        self.reference, self.moved_samples = reference, _MOVED_RISES * np.array(rises)
+        self.anatomies = [Anatomy.fit(train[group::_GROUPS], reference, rises) for group in range(_GROUPS)]
+        self.groups, self.used = np.arange(len(self.part)) % _GROUPS, self.part.sound
         for group, anatomy in enumerate(self.anatomies):
-            self.used[group::_GROUPS] &= np.isin(np.arange(len(data.rises)), [*anatomy.pulses])
+            self.used[group::_GROUPS] &= np.isin(np.arange(len(rises)), [*anatomy.pulses])
         self.records = [*self._moved(Anatomy.pulses_in), *self._moved(Anatomy.patterns_in)]
-        views = [
-            View.of(self.reference, replace(self.part.events, waveforms=own), max(data.rises))
-            for own in self.records[:2]
-        ]
-        self.half_height = np.stack([view.times for view in views])
+        self.half_height = np.stack([View.of(reference, moved, max(rises)).times for moved in self.records[:2]])
 
     def _moved(self, ingredient: Ingredient) -> np.ndarray:
         """Return (early, late) x events x channels x samples."""

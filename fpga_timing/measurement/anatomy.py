@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.measurement.selection import Part
 from fpga_timing.timing.delay import aligned
 
 _LEAD_RISES, _TAIL_RISES = 3, 8
@@ -18,6 +20,8 @@ _FITTED_QUANTILES = (0.03, 0.9)
 _ONSET_RISES = 1.5
 """A pulse starts no more than this many rise times before half height."""
 _DOUBTED_RECORDS = 10
+_FITTED_SAMPLES = 1 << 21
+_FEWEST_PULSES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +64,35 @@ def fixed_pattern(heights: np.ndarray, times: np.ndarray, rise_samples: float) -
     """
     early = np.arange(heights.shape[1]) < times[:, None] - _ONSET_RISES * rise_samples
     return (heights * early).sum(axis=0) / (early.sum(axis=0) + _DOUBTED_RECORDS)
+
+
+@dataclass(frozen=True, eq=False)
+class Anatomy:
+    """Each channel's records hold this pulse and this fixed pattern. One with too few sound pulses is left out."""
+
+    pulses: dict[int, PulseAlone]
+    patterns: dict[int, np.ndarray]
+
+    @classmethod
+    def fit(cls, part: Part, reference: FrontEnd, rises: list[float]) -> "Anatomy":
+        part = part[:: math.ceil(len(part) * reference.record_samples / _FITTED_SAMPLES)]
+        heights, found = reference.heights(part.events.waveforms), cls({}, {})
+        for c, used in enumerate(part.sound.T):
+            if used.sum() >= _FEWEST_PULSES:
+                own = heights[used, c], part.view.times[used, c], rises[c]
+                found.pulses[c], found.patterns[c] = PulseAlone.fit(*own), fixed_pattern(*own)
+        return found
+
+    def pulses_in(self, heights: np.ndarray, times: np.ndarray, later: np.ndarray) -> np.ndarray:
+        """Return the pulses alone of events x channels x samples `heights`, each channel's so many samples `later`."""
+        alone = np.zeros(heights.shape, np.float32)
+        for c, pulse in self.pulses.items():
+            alone[:, c] = pulse.within(heights[:, c], times[:, c], later[c])
+        return alone
+
+    def patterns_in(self, heights: np.ndarray, times: np.ndarray, later: np.ndarray) -> np.ndarray:
+        """Return the fixed patterns likewise."""
+        alone = np.zeros(heights.shape, np.float32)
+        for c, pattern in self.patterns.items():
+            alone[:, c] = aligned(pattern[None], -later[c, None], len(pattern))
+        return alone
