@@ -4,18 +4,29 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fpga_timing.api import Baseline, fit, label_free_loss, resolution, run, simulate, tune_baselines
+    from fpga_timing.api import (
+        Baseline,
+        check,
+        fit,
+        label_free_loss,
+        resolution,
+        retrain,
+        run,
+        simulate,
+        tune_baselines,
+    )
     from fpga_timing.errors import CheckFailed, FpgaTimingError, InputError, ToolError
     from fpga_timing.fixed.front_end import Flag
     from fpga_timing.fixed.network import Core
     from fpga_timing.fixed.storage import load
-    from fpga_timing.pipeline.result import Result
+    from fpga_timing.pipeline.result import Check, Result, Retraining
     from fpga_timing.timing.resolution import Resolution
     from fpga_timing.waveforms.events import Events
     from fpga_timing.waveforms.recording import read
 
 __all__ = [
     "Baseline",
+    "Check",
     "CheckFailed",
     "Core",
     "Events",
@@ -24,12 +35,15 @@ __all__ = [
     "InputError",
     "Resolution",
     "Result",
+    "Retraining",
     "ToolError",
+    "check",
     "fit",
     "label_free_loss",
     "load",
     "read",
     "resolution",
+    "retrain",
     "run",
     "simulate",
     "tune_baselines",

@@ -1,7 +1,9 @@
 """These are the library's functions. docs/api.md shows them in use."""
 
 import os
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,10 +20,12 @@ from fpga_timing.dataset.prepare import prepare
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.baselines import Baselines
 from fpga_timing.measurement.errors import WithPhase
-from fpga_timing.pipeline import memory
+from fpga_timing.pipeline import expected, memory, upkeep
 from fpga_timing.pipeline import run as pipeline
 from fpga_timing.pipeline.folder import GIVEN_MODEL, RunFolder, default_folder
-from fpga_timing.pipeline.result import Result, result_of
+from fpga_timing.pipeline.predict import warn_unless_passed
+from fpga_timing.pipeline.replacement import readable
+from fpga_timing.pipeline.result import Check, Result, Retraining, result_of
 from fpga_timing.report.method_wording import settings_phrase
 from fpga_timing.timing import resolution as measures
 from fpga_timing.timing.constraint import Constraint, Positions, for_all_events
@@ -64,6 +68,66 @@ def run(
         return result_of(finished)
 
 
+def check(run: str | os.PathLike[str] | Result, events: Events) -> Check:
+    """Say whether a core still holds on new events, as the command `check` does. Nothing is trained or written.
+
+    Parameters:
+        run: a run folder, or the `Result` of `fit`, `run` or `retrain`.
+        events: new coincidences of the same channels, in the order in which they were recorded.
+
+    Example:
+        found = fpga_timing.check("hls_projects/bar", fpga_timing.read("today.npz"))
+        if not found.passed:
+            print(found.faults)
+    """
+    _config(events, {}, "fpga_timing.check")
+    with _folder_of(run) as folder:
+        return Check(expected.check(folder, take_events(folder.config.but(data=Data()), events)))
+
+
+def retrain(
+    run: str | os.PathLike[str] | Result, events: Events, *, quiet: bool = False, **sections: Any
+) -> Retraining:
+    """Train a run's network on new events, from its weights, as the command `retrain` does. It leaves no file.
+
+    Parameters:
+        run: a run folder, or the `Result` of `fit`, `run` or `retrain`.
+        events: new coincidences of the same channels.
+        quiet: show no progress.
+        sections: the config's sections, as dictionaries, and `seed`. Their keys replace the run's.
+
+    Example:
+        new = fpga_timing.retrain("hls_projects/bar", fpga_timing.read("today.npz"))
+        if new.should_switch:
+            new.save("hls_projects/bar-2")
+    """
+    caller = "fpga_timing.retrain"
+    changes = {name: keys for name, keys in sections.items() if isinstance(keys, dict)}
+    names = [f"{name}.{key}" for name, keys in changes.items() for key in keys]
+    upkeep.refuse_kept_keys([*names, *(sections.keys() - changes.keys())], f"{caller}:")
+    _config(events, {name: sections[name] for name in sections.keys() & {"data", "simulation"}}, caller)
+    with _folder_of(run) as folder, silenced(quiet):
+        kept = upkeep.retraining_keys(folder, Data())
+        merged = {name: kept[name] | keys for name, keys in changes.items() if isinstance(kept.get(name), dict)}
+        config = validated(kept | sections | merged, caller)
+        return Retraining(**vars(memory.fit(config, events, pipeline.own_model(config))))
+
+
+@contextmanager
+def _folder_of(run: str | os.PathLike[str] | Result) -> Iterator[RunFolder]:
+    if isinstance(run, Result):
+        _ = run.core  # a run that gave none says why
+        with tempfile.TemporaryDirectory() as scratch:
+            run.write_files(Path(scratch))
+            yield RunFolder(Path(scratch))
+    elif isinstance(run, str | os.PathLike):
+        folder = readable(Path(run))
+        warn_unless_passed(Path(run))
+        yield folder
+    else:
+        raise InputError(f"the run is a {type(run).__name__}.", "Give a run folder, or the `Result` of `fit`.")
+
+
 @dataclass(frozen=True, eq=False)
 class Baseline:
     """A classical method has been tuned on the training events, and measured on the test events."""
@@ -72,6 +136,7 @@ class Baseline:
     fault: str | None
     """This says which check the method fails on the test events, if any."""
     with_phase: WithPhase
+    total: Resolution
     _method: Tuned
     _baselines: Baselines
 
@@ -84,7 +149,7 @@ class Baseline:
     def __repr__(self) -> str:
         settings = settings_phrase(self._method, self._baselines.data.sample_period_ns)
         validity = f"; NOT VALID, as it {self.fault}" if self.fault else ""
-        return f"Baseline({settings}: {self.with_phase}{validity})"
+        return f"Baseline({settings}: {self.total}{validity})"
 
 
 def tune_baselines(events: Events, *, model: Any = None, **sections: Any) -> dict[str, Baseline]:
@@ -95,7 +160,7 @@ def tune_baselines(events: Events, *, model: Any = None, **sections: Any) -> dic
 
     def measured(method: Tuned) -> Baseline:
         found = bench.measure(partial(baselines.times, method))
-        return Baseline(found.between_channels, found.fault, found.with_phase, method, baselines)
+        return Baseline(found.between_channels, found.fault, found.with_phase, found.total, method, baselines)
 
     return {name: measured(method) for name, method in baselines.methods(baselines.tuned()).items()}
 

@@ -24,6 +24,7 @@ from fpga_timing.fixed.front_end import Flag
 from fpga_timing.fixed.storage import load
 from fpga_timing.hls.parts import FREE_PART
 from fpga_timing.pipeline.predict import open_like_training, reading_keys, warn_unless_passed
+from fpga_timing.pipeline.replacement import finish_take_over
 from fpga_timing.report import inspection, terminal
 from fpga_timing.templating import render
 from fpga_timing.timing.constraint import Positions, fixed_geometry
@@ -160,6 +161,7 @@ def predict(
     overrides: DataKeys = None,
 ) -> None:
     """Give each pulse's time and flags, exactly as the firmware would, and its height."""
+    finish_take_over(run)
     core, flagged = load(run), Counter[Flag]()
     export.check_output(out, "times")
     warn_unless_passed(run)

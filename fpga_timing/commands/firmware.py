@@ -11,9 +11,8 @@ from fpga_timing.hls import budget
 from fpga_timing.hls.vendor.build import Patience
 from fpga_timing.hls.vendor.stall import STALL_S
 from fpga_timing.pipeline import rebuild, verdict
-from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.predict import warn_unless_passed
-from fpga_timing.pipeline.replacement import opened
+from fpga_timing.pipeline.replacement import opened, readable
 from fpga_timing.report import firmware_wording as wording
 from fpga_timing.report import rtl_wording
 from fpga_timing.report.sections import Report
@@ -60,8 +59,7 @@ def csim(
 
 def estimate(run: Run, overrides: Overrides = None) -> None:
     """Estimate latency and resources by layer. With --set, try other settings; nothing is written."""
-    folder = RunFolder(run)
-    folder.check(create=False)
+    folder = readable(run)
     found = budget.fit(folder.core, rebuild.overridden(folder, overrides or []).hls).summary()
     show(wording.layer_table(found), wording.cost_table(found), *wording.cost_lines(found), *found.outside)
     if found.faults:
@@ -106,7 +104,7 @@ def _load(run: Path, new: Path, overrides: list[str], rewrite: bool, waves: bool
         raise InputError("--load leaves the Verilog as it is.", "Leave --rewrite out.")
     warn_unless_passed(new)
     with opened(run) as folder:
-        found = rebuild.try_loading(folder, RunFolder(new), overrides, waves)
+        found = rebuild.try_loading(folder, readable(new), overrides, waves)
     if found.failure:
         raise CheckFailed(f"{found.failure}.")
     show(

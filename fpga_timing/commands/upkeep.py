@@ -8,19 +8,18 @@ from typing import Annotated
 
 import typer
 
-from fpga_timing.atomic import plain
 from fpga_timing.commands.data import DataKeys, Files, Period, options_like_training
 from fpga_timing.commands.options import Overrides, Run
 from fpga_timing.pipeline import upkeep
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.predict import warn_unless_passed
+from fpga_timing.pipeline.replacement import readable
 from fpga_timing.report import health, wording
 from fpga_timing.report.terminal import show
 
 
 def _finished(run: Path) -> RunFolder:
-    folder = RunFolder(run)
-    folder.check(create=False)
+    folder = readable(run)
     warn_unless_passed(run)
     return folder
 
@@ -39,7 +38,7 @@ def check(
     found = upkeep.check(folder, options_like_training(run, paths, sample_period_ns, overrides or []))
     health.save_plot(plot, found)
     if as_json:
-        print(json.dumps({"holds": found.holds} | plain(found), indent=1))
+        print(json.dumps(found.as_json(), indent=1))
     else:
         show(*health.summary(found), f"The plot is {plot}")
     raise typer.Exit(0 if found.holds else 1)

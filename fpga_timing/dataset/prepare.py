@@ -25,9 +25,9 @@ from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import FrontEnd
 from fpga_timing.measurement.anatomy import Anatomy
 from fpga_timing.measurement.bench import Bench
+from fpga_timing.measurement.detector import Detector
 from fpga_timing.measurement.selection import MIN_KEPT_EVENTS, Counts, Part, Selection
 from fpga_timing.timing.delay import HALF_TAPS
-from fpga_timing.timing.phase import is_locked
 from fpga_timing.timing.template import Template, fit_template
 from fpga_timing.waveforms.survey import ChannelSurvey
 
@@ -38,7 +38,6 @@ _UNCLIPPED_SHARE = 0.98
 FEW_TEST_EVENTS = 500
 """With fewer test events that count, the methods are compared by cross-validation."""
 _FOLDS = 5
-_LOCK_WAVEFORMS = 2000
 _RANKING_EVENTS = 10_000
 
 
@@ -67,13 +66,11 @@ class Dataset:
     surveys: list[ChannelSurvey]
     front_end: FrontEnd
     recipe: Recipe
-    selection: Selection
+    detector: Detector
     train: Part
     validation: Part
     test: Part
     counts: dict[str, Counts]
-    uncut_train: Part
-    """These are all the training events, with every channel that holds a pulse."""
     guarded: bool = False
     """If this is true, training drowns any pickup in decoys."""
     _examples: dict[Part, Examples] = field(default_factory=dict, init=False, repr=False)
@@ -88,9 +85,12 @@ class Dataset:
         return self.architecture if isinstance(self.architecture, Start) else None
 
     @property
+    def selection(self) -> Selection:
+        return self.detector.selection
+
+    @property
     def rises(self) -> list[float]:
-        """Each channel has this rise time in samples, which is taken to be at least one."""
-        return [max(survey.rise_samples, 1.0) for survey in self.surveys]
+        return self.selection.rises
 
     @property
     def multiplications(self) -> int:
@@ -103,7 +103,7 @@ class Dataset:
         if trim:
             bins, before = trimmed(config.window.bins or [], front.before)
             config = config.but(window=config.window.but(bins=bins, before=before, length=sum(bins)))
-            front, _ = _whole_front_end(config, self.surveys, self.selection, self.uncut_train)
+            front, _ = _whole_front_end(config, self.surveys, self.selection, self.detector.uncut)
         return replace(self, config=config, architecture=config.model.architecture, front_end=front)
 
     @property
@@ -138,27 +138,20 @@ class Dataset:
         whole[:, ~whole.any(axis=0)] = True  # clipped pulses are better than none
         return [heights[used, channel] for channel, used in enumerate(whole.T)]
 
-    @cached_property
-    def clock_locked(self) -> bool:
-        """This is true if the pulses keep step with the sampling clock."""
-        some = self.uncut_train[:: math.ceil(self.uncut_train.typical.sum() / _LOCK_WAVEFORMS) or 1]
-        return is_locked(some.events.waveforms, some.typical, self.rises)
-
     def bench(self, part: Part) -> Bench:
-        return Bench(part, self.train, self.selection, self.rises, self.clock_locked)
+        return Bench(part, self.detector)
 
     @property
     def for_rivals(self) -> "Dataset":
         """The classical methods are tuned on all training events that count, whatever the network's window holds."""
-        whole = self.selection.cut(self.uncut_train, self.uncut_train.view.flags)
-        return replace(self, train=self.selection.kept(whole, for_figures=False))
+        return replace(self, train=self.detector.train)
 
     @property
     def all_but_test(self) -> Part:
         """These are the training and validation events that would count as test events do."""
-        index = np.union1d(self.uncut_train.index, self.validation.index)
+        index = np.union1d(self.detector.uncut.index, self.validation.index)
         uncut = self.selection.uncut(self.loaded.events, index[:: math.ceil(len(index) / _RANKING_EVENTS)])
-        return self.selection.kept(self.selection.cut(uncut, uncut.view.flags), for_figures=True)
+        return self.selection.counted(uncut, for_figures=True)
 
     def examples(self, part: Part) -> Examples:
         if part not in self._examples:
@@ -172,7 +165,7 @@ class Dataset:
         """Guarded training adds random sums of these patterns to its windows."""
         if not self.guarded:
             return None
-        anatomy = Anatomy.fit(self.train, self.selection.reference, self.rises)
+        anatomy = Anatomy.fit(self.train, self.selection)
         return decoys(self.train, anatomy, self.front_end, self.recipe.reach + HALF_TAPS)
 
 
@@ -221,7 +214,9 @@ def prepare(config: Config, loaded: Loaded, own: Architecture | None = None, fol
     folds = config.data.folds or (_FOLDS if len(parts["test"]) < FEW_TEST_EVENTS else 1)
     config = config.but(data=config.data.but(folds=folds))
     kept = parts["train"], parts["validation"], parts["test"]
-    return Dataset(config, loaded, architecture, surveys, front, recipe, selection, *kept, counts, uncut["train"])
+    return Dataset(
+        config, loaded, architecture, surveys, front, recipe, Detector(selection, uncut["train"]), *kept, counts
+    )
 
 
 def _whole_front_end(

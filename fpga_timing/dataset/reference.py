@@ -25,7 +25,7 @@ def fit_selection(config: Config, placement: Placement, train: Events) -> tuple[
         window = window.but(mode="triggered", earliest=given.earliest)
 
     def fitted(window: Window) -> Selection:
-        return Selection.fit(config, front_end(least.but(window=window), surveys, train)[0], train, rise)
+        return Selection.fit(config, front_end(least.but(window=window), surveys, train)[0], train, surveys)
 
     everything = np.arange(len(train))
     ungated = fitted(window).uncut(train, everything)

@@ -4,18 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fpga_timing.console import progress
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.dataset.window import arrivals
-from fpga_timing.measurement.linearity import Probe, Timer
-from fpga_timing.measurement.pickup import SUSPECT, PickupProbe
+from fpga_timing.measurement.ingredients import SUSPECT
+from fpga_timing.measurement.probe import Finding, Probe, Timer
 from fpga_timing.timing import classical
 from fpga_timing.timing.classical import Cfd, Setting, Shaping, Signal, TemplateFit
 from fpga_timing.timing.optimal_filter import noise_correlation
+from fpga_timing.timing.phase import Arrivals
 from fpga_timing.timing.template import any_template
 from fpga_timing.timing.tuning import Scan, Tuned
 
@@ -23,6 +24,8 @@ TUNED = ("cfd", "led", "cfd_walk", "template")
 _TUNING_SAMPLES = 1 << 20
 _TUNING_WAVEFORMS = 8000
 _FEWEST_EVENTS = 400
+_HARMLESS_NOISE = 0.1
+"""Shared noise below this share of the first resolution cannot change which setting is best, so the scan saves it."""
 _SEARCHED_RISES = (1.5, 4)
 """The search for the peak ends this many rise times after the anchor. Both are tried."""
 
@@ -91,23 +94,33 @@ class Baselines:
         waveforms = min(_TUNING_SAMPLES // max(span.lengths), _TUNING_WAVEFORMS)
         events = max(_FEWEST_EVENTS, waveforms // len(rises))
         some = train[np.random.default_rng(0).permutation(len(train))[:events]]
-        pulses, starts = self.pulses(some.events.waveforms)
-        scans = {name: Scan(some.constraint, some.view.times, self.data.clock_locked) for name in TUNED}
+        detector, records, constraint = self.data.detector, some.events.waveforms, some.constraint
+        even = None if detector.clock_locked else Arrivals.of(some.view.centres, constraint.fired, rises)
+        scans = {name: Scan(constraint, some.view.times, even) for name in TUNED}
+        noise = detector.noise_probe(some, len(some), _HARMLESS_NOISE * self.data.selection.sigma_samples)
+        if noise:
+            records, constraint = np.concatenate([records, noise.records]), constraint[np.tile(noise.events, 2)]
+        pulses, starts = self.pulses(records)
+
+        def add(name: str, setting: Setting, times: np.ndarray) -> None:
+            recorded, noisy = times[: len(some)], times[len(some) :]
+            scans[name].add(setting, recorded, noise.judge(noisy - recorded).rms_samples if noise else 0.0)
+
         shapings = classical.shapings(span.lengths, span.quiet, rises)
         with progress("filters tried", len(shapings)) as advance:
             for done, shaping in enumerate(shapings, 1):
-                for name, setting, times in classical.discriminators(shaping, pulses, starts, some.constraint, rises):
-                    scans[name].add(setting, times)
+                for trial in classical.discriminators(shaping, pulses, starts, constraint, rises):
+                    add(*trial)
                 advance(done, "")
         for fit in classical.template_fits(span.lengths, span.quiet):
-            scans["template"].add(fit, starts + self._times(Tuned(fit, 0), pulses))
+            add("template", fit, starts + self._times(Tuned(fit, 0), pulses))
         return scans
 
-    def _judge(self, check: Probe | PickupProbe) -> Callable[[Tuned, list[int]], Any]:
+    def _judge(self, check: Probe[Finding]) -> Callable[[Tuned, list[int]], Finding]:
         """Return what the `check` says of a method in some channels. Its records are cut only once."""
         pulses, starts = (np.concatenate(own) for own in zip(*map(self.pulses, check.records), strict=True))
 
-        def judge(method: Tuned, channels: list[int]) -> Any:
+        def judge(method: Tuned, channels: list[int]) -> Finding:
             times = np.stack([starts[:, c] + self._channel_times(method.of(c), pulses, c) for c in channels], axis=1)
             return check.judge(times.reshape(len(check.records), -1, len(channels)), channels)
 
@@ -118,13 +131,16 @@ class Baselines:
         data, everywhere = self.data, list(range(len(self.data.rises)))
         tuning = data.bench(data.train)
         linearity, pickup = self._judge(tuning.linearity_probe()), self._judge(tuning.pickup_probe)
+        crosstalk = self._judge(tuning.crosstalk_probe) if tuning.crosstalk_probe else None
         # The methods are ranked as they will be judged, outliers and all, but on none of the test events.
         bench = data.bench(data.all_but_test)
 
         @cache
         def is_valid(setting: Setting, channel: int | None) -> bool:
             trial = Tuned(setting, 0), everywhere if channel is None else [channel]
-            return linearity(*trial).fit_for_a_baseline and not pickup(*trial).fault(SUSPECT)
+            if not linearity(*trial).fit_for_a_baseline or pickup(*trial).fault(SUSPECT):
+                return False
+            return not (crosstalk and crosstalk(*trial).fault(SUSPECT))
 
         def ranked(method: Tuned) -> Tuned:
             found = bench.measure(partial(self.times, method))

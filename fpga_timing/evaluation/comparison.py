@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpga_timing.dataset.prepare import Dataset
+from fpga_timing.evaluation.health import WORSE_RESOLUTION
 from fpga_timing.fixed.network import Core
+from fpga_timing.measurement.bench import Faults, first_fault
 from fpga_timing.measurement.errors import WithPhase
-from fpga_timing.timing.resolution import Ratio, robust_offsets
+from fpga_timing.timing.resolution import Ratio, Resolution, robust_offsets
 
 _SIGMAS = 2
 
@@ -24,16 +26,22 @@ class Comparison:
     misaligned_ps: list[float]
     """With those offsets, each channel is still late by this much. Continuity keeps any drift that it had."""
     is_better: bool
-    """The new core is better beyond doubt, or the old one fails a check."""
+    """The new core is better beyond doubt, or the old one fails a check and the new one is not clearly worse."""
+    old_total: Resolution | None = None
+    new_total: Resolution | None = None
 
 
-def compare(data: Dataset, new: Core) -> Comparison:
+def compare(data: Dataset, new: Core, check_faults: Faults | None) -> Comparison:
+    """`check_faults` are those that `check` finds with the old core in these data, if its run can be checked."""
     assert data.start
     old, test, bench = data.start.core, data.test, data.bench(data.test)
     before, after = (bench.measure(core.times_samples, core.front_end) for core in (old, new))
-    found, old_fault = after.over(before), before.fault
+    found, old_fault = after.over(before), before.fault if check_faults is None else _as_phrase(check_faults)
     # Core and tails count alike. Their errors are taken as fully correlated, which is cautious.
-    worst = np.sqrt((found.std + _SIGMAS * found.std_error) * (found.robust + _SIGMAS * found.robust_error))
+    best, worst = (
+        np.sqrt(max(found.std + sigmas * found.std_error, 0) * max(found.robust + sigmas * found.robust_error, 0))
+        for sigmas in (-_SIGMAS, _SIGMAS)
+    )
     steps = data.start.steps_samples(after.times, test.events.waveforms, test.constraint.fired)
     late = robust_offsets(test.constraint, after.times - steps - data.start.offsets_samples)
     ps = 1e3 * data.sample_period_ns
@@ -44,5 +52,11 @@ def compare(data: Dataset, new: Core) -> Comparison:
         old_fault=old_fault,
         steps_ps=(ps * steps).tolist(),
         misaligned_ps=(ps * late).tolist(),
-        is_better=bool(old_fault or worst < 1),
+        is_better=bool(worst < 1 or (old_fault and best <= 1 + WORSE_RESOLUTION)),
+        old_total=before.total,
+        new_total=after.total,
     )
+
+
+def _as_phrase(faults: Faults) -> str | None:
+    return first_fault({check: fault and f"fails the check of {check}: {fault}" for check, fault in faults.items()})

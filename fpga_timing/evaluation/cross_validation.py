@@ -5,7 +5,7 @@ its own rivals, so nothing is chosen on the events that it is measured on.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,37 +29,44 @@ class CrossValidation:
 
     folds: int
     failed_folds: int
-    """So many folds gave no core that passes. Their events count for no method."""
+    """So many folds gave no core that passes. The figures lack their events, so they flatter the network."""
     events: int
     with_phase: dict[str, Resolution]
     fixed_over: dict[str, Ratio]
     """`best` is whichever classical method each fold found best without its held-out events."""
     best_rivals: list[str]
+    total: dict[str, Resolution] | None = None
+    failures: list[str] = field(default_factory=list)
+    """Why each failed fold did."""
 
 
 def cross_validate(config: Config, loaded: Loaded, own: Architecture | None, delivered: Fold) -> CrossValidation:
     """`config` has `data.folds` filled in. The `delivered` core is that of the first fold."""
-    count, folds = config.data.folds or 1, [delivered]
+    count, folds, failures = config.data.folds or 1, [delivered], []
     for index in range(1, count):
         console.print(f"  fold {index + 1} of {count}")
         try:
             fold = _fold(config, loaded, own, index)
-        except (CheckFailed, InputError) as failure:  # the first fold took the data, so this is the split's luck
-            console.print(f"  it is left out: {str(failure).splitlines()[0]}")
-            continue
-        if fault := fold[0].fault():
-            console.print(f"  it is left out: its network {fault}")
+            failure = (fault := fold[0].fault()) and f"its network {fault}"
+        except (CheckFailed, InputError) as error:  # the first fold took the data, so this is the split's luck
+            failure = str(error).splitlines()[0].rstrip(".")
+        if failure:
+            console.print(f"  it has failed: {failure}")
+            failures.append(f"in fold {index + 1}, {failure}")
         else:
             folds.append(fold)
     best = [str(figures.best_rival) for figures, _ in folds]
-    errors = {name: _pooled(folds, [name] * len(folds)) for name in ("fixed", *TUNED)} | {"best": _pooled(folds, best)}
+    methods = {name: [name] * len(folds) for name in ("fixed", *TUNED)} | {"best": best}
+    errors = {name: _pooled(folds, chosen, "total_ns") for name, chosen in methods.items()}
     return CrossValidation(
         folds=count,
-        failed_folds=count - len(folds),
+        failed_folds=len(failures),
         events=len(errors["fixed"]),
-        with_phase={name: resolution(own) for name, own in errors.items()},
+        with_phase={name: resolution(_pooled(folds, chosen, "errors_ns")) for name, chosen in methods.items()},
         fixed_over={name: ratio(errors["fixed"], own) for name, own in errors.items() if name != "fixed"},
         best_rivals=best,
+        total={name: resolution(own) for name, own in errors.items()},
+        failures=failures,
     )
 
 
@@ -76,7 +83,7 @@ def _fold(config: Config, loaded: Loaded, own: Architecture | None, index: int) 
     )
 
 
-def _pooled(folds: list[Fold], methods: Iterable[str]) -> np.ndarray:
+def _pooled(folds: list[Fold], methods: Iterable[str], kind: str) -> np.ndarray:
     """Join the errors of one method in each fold. Each has offsets of its own, which outliers must not pull."""
-    errors = [arrays[f"{name}_errors_ns"] for (_, arrays), name in zip(folds, methods, strict=True)]
+    errors = [arrays[f"{name}_{kind}"] for (_, arrays), name in zip(folds, methods, strict=True)]
     return np.concatenate([own - channel_medians(own, ~np.isnan(own)) for own in errors])

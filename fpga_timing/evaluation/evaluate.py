@@ -1,5 +1,6 @@
 """Every method is measured on the same test events. Nothing is chosen here."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +9,9 @@ from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.evaluation.baselines import TUNED, Baselines
 from fpga_timing.measurement.bench import Faults, Lost, faults, first_fault
 from fpga_timing.measurement.errors import WithPhase
-from fpga_timing.measurement.linearity import Linearity, Timer
-from fpga_timing.measurement.pickup import Pickup
+from fpga_timing.measurement.ingredients import Neighbours, Pickup
+from fpga_timing.measurement.linearity import Linearity
+from fpga_timing.measurement.probe import Timer
 from fpga_timing.timing.drift import TwoGaussians, two_gaussians
 from fpga_timing.timing.resolution import Ratio, Resolution
 from fpga_timing.timing.tracks import Tracks, r_values, track_summary, triples
@@ -19,6 +21,18 @@ from fpga_timing.waveforms.simulate import cramer_rao_ps
 
 NETWORKS = ("float", "quantized", "fixed")
 _COMPARED = ("fixed", "cfd", "led")
+
+
+@dataclass(frozen=True)
+class SharedErrors:
+    """What the channels share, and their residuals therefore hide. A figure is NaN if the data cannot show it."""
+
+    noise_ps: float
+    """The core's error from shared noise."""
+    crosstalk: float
+    """Induced height over the height that induced it, for the worst pair."""
+    crosstalk_channels: tuple[int, int] | None
+    """The channel that induces it, and the one that it is induced in."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +54,23 @@ class Evaluation:
     lost: dict[str, Lost] | None = None
     best_rival: str | None = None
     by_channel: dict[str, list[Resolution | None]] | None = None
+    total: dict[str, Resolution] | None = None
+    """These include the phase error and shared noise, as far as they can be known."""
+    shared_errors: SharedErrors | None = None
+    shared_noise_ps: dict[str, float] | None = None
+    crosstalk: dict[str, Neighbours] | None = None
+
+    @property
+    def stated(self) -> Mapping[str, Resolution]:
+        """The fullest resolutions that the run has."""
+        return self.total or self.with_phase or self.resolution
 
     def faults(self, method: str = "fixed") -> Faults:
         if not (self.with_phase and self.pickup and self.lost):
             return {"linearity": self.linearity[method].fault}
+        neighbours = self.crosstalk[method] if self.crosstalk else None
         with_phase = self.with_phase[method] if method in NETWORKS else None
-        return faults(self.linearity[method], self.pickup[method], self.lost[method], with_phase)
+        return faults(self.linearity[method], self.pickup[method], neighbours, self.lost[method], with_phase)
 
     def fault(self, method: str = "fixed") -> str | None:
         return first_fault(self.faults(method))
@@ -63,7 +88,8 @@ def evaluate(
     times_ns = {name: own.times * data.sample_period_ns for name, own in measured.items()}
     arrays = {f"{name}_ns": times for name, times in times_ns.items()}
     arrays |= {f"{name}_pulls_ns": constraint.pulls(times) for name, times in times_ns.items()}
-    arrays |= {f"{name}_errors_ns": own.values * data.sample_period_ns for name, own in measured.items()}
+    arrays |= {f"{name}_errors_ns": own.phased * data.sample_period_ns for name, own in measured.items()}
+    arrays |= {f"{name}_total_ns": own.values * data.sample_period_ns for name, own in measured.items()}
     arrays |= {"fired": constraint.fired, "amplitude_counts": heights}
 
     truth = tracks = drift = None
@@ -75,11 +101,14 @@ def evaluate(
         tracks = {name: track_summary(times_ns[name], constraint, arrays["fixed_r"]) for name in _COMPARED}
     elif constraint.fired.shape[1] == 2:
         drift = {name: two_gaussians(1e3 * np.diff(times_ns[name])[:, 0]) for name in _COMPARED}
+    noise_ps = {name: np.nan if data.detector.noise is None else own.noise_ps for name, own in measured.items()}
+    crosstalk, worst = data.detector.crosstalk, data.detector.crosstalk.worst
+    pair = (worst.source, worst.victim) if worst else None
     figures = Evaluation(
         resolution={name: own.between_channels for name, own in measured.items()},
         fixed_over={name: measured["fixed"].over(measured[name]) for name in ("float", *TUNED)},
         linearity={name: own.linearity for name, own in measured.items()},
-        clock_locked=data.clock_locked,
+        clock_locked=data.detector.clock_locked,
         truth=truth,
         cramer_rao_ps=cramer_rao_ps(data.config.simulation) if data.config.data.path is None else None,
         tracks=tracks,
@@ -87,6 +116,10 @@ def evaluate(
         with_phase={name: own.with_phase for name, own in measured.items()},
         pickup={name: own.pickup for name, own in measured.items()},
         lost={name: own.lost for name, own in measured.items()},
+        total={name: own.total for name, own in measured.items()},
+        shared_errors=SharedErrors(noise_ps["fixed"], crosstalk.share, pair),
+        shared_noise_ps=noise_ps,
+        crosstalk={name: own.neighbours for name, own in measured.items() if own.neighbours} or None,
     )
     # The training events have ranked the rivals. The test events can only rule one out.
     best = min(TUNED, key=lambda name: (not tuned[name].valid or bool(figures.fault(name)), tuned[name].score_ps))

@@ -1,20 +1,28 @@
 """Whether a core still holds is judged here, by what it makes of new events beside those stored from its training."""
 
+import itertools
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpga_timing.config import Config
-from fpga_timing.errors import CheckFailed, InputError
+from fpga_timing.atomic import plain
+from fpga_timing.errors import CheckFailed
+from fpga_timing.evaluation.observation import FEWEST_COUNTED, MEASURED_EVENTS, Observation, Timed
 from fpga_timing.fixed.front_end import Flag
-from fpga_timing.fixed.network import Core
+from fpga_timing.measurement.bench import Faults
 from fpga_timing.measurement.errors import Errors
-from fpga_timing.measurement.selection import geometry
-from fpga_timing.timing.constraint import Constraint
-from fpga_timing.timing.phase import Ripple
-from fpga_timing.timing.resolution import Resolution, channel_means, channel_medians, robust_offsets, robust_sigma
-from fpga_timing.waveforms.events import Events
+from fpga_timing.measurement.noise import SharedNoise
+from fpga_timing.timing.phase import Arrivals, Ripple
+from fpga_timing.timing.resolution import (
+    Resolution,
+    channel_means,
+    channel_medians,
+    robust_offsets,
+    robust_sigma,
+    spreads,
+)
 
 WORSE_RESOLUTION = 0.1
 MOVED_RESOLUTIONS = 0.5
@@ -24,11 +32,9 @@ CHANGED_HEIGHT = 0.1
 SIGMAS = 3
 """A limit is broken beyond this many errors. Many figures are tested at once, so two would often be chance."""
 FLAGS = (Flag.CLIPPED, Flag.PILE_UP, Flag.OUT_OF_RANGE)
-FEWEST_EVENTS = 50
 _STRETCH_EVENTS, _TRAINED_STRETCH_EVENTS = 400, 50
 _MOST_STRETCHES = 12
 _VARIED_BY_CHANCE = 0.01
-_MEASURED_EVENTS = 20_000
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)
 """The median of Gaussian values has this times the error of their mean."""
 _FORMATS = {"resolution": "{:.3g} ps", "offsets": "{:+.1f} ps", "flags": "{:.1%}", "heights": "{:.0f} counts"}
@@ -96,7 +102,7 @@ class Empty:
 
     @property
     def fault(self) -> str | None:
-        """Only the whole is judged, as a run does not store how this share varied in training."""
+        """Only the whole is judged, as runs of earlier releases have not stored how this share varied."""
         allowed = Allowed(self.trained, self.trained, 0, self.trained.value + MORE_FLAGS)
         return _fault("flags", "the share of EMPTY", self.whole, allowed)
 
@@ -108,11 +114,14 @@ class Health:
     stretches: list[State]
     empty: Empty
     allowed: dict[str, dict[str, Allowed]]
-    faults: dict[str, str | None]
+    faults: Faults
 
     @property
     def holds(self) -> bool:
         return not any(self.faults.values())
+
+    def as_json(self) -> dict[str, Any]:
+        return {"holds": self.holds} | plain(self)
 
 
 def _share(flagged: np.ndarray, counted: np.ndarray) -> Figure:
@@ -122,67 +131,55 @@ def _share(flagged: np.ndarray, counted: np.ndarray) -> Figure:
     return Figure(float(share), float(np.linalg.norm(some - share * of) / of.sum()))
 
 
-@dataclass(frozen=True, eq=False)
-class _Timed:
-    """The core has timed these events. The arrays are events x channels."""
+def _residual_scales(timed: Timed) -> np.ndarray:
+    """Each channel's residual has this times the resolution: √Mᵢᵢ, or 1 if it has none."""
+    diagonal = channel_means(timed.constraint.diagonal, timed.constraint.fired)
+    return np.sqrt(np.where(diagonal > 0, diagonal, 1))
 
-    places: np.ndarray
-    time_ns: np.ndarray
-    flags: np.ndarray
-    height_counts: np.ndarray
-    should_fire: np.ndarray
-    constraint: Constraint
 
-    @classmethod
-    def of(cls, core: Core, events: Events, places: np.ndarray, config: Config) -> "_Timed":
-        pulses = core.pulses(events)
-        return cls(places, *pulses, events.should_fire, geometry(config, events, pulses.flags & Flag.EMPTY == 0))
+def _stretches(timed: Timed, counted: np.ndarray, least_events: int) -> list[Timed]:
+    """Cut the events into stretches that each have as many of the `counted` ones."""
+    events = np.flatnonzero(counted)
+    parts = np.array_split(events, np.clip(len(events) // least_events, 1, _MOST_STRETCHES))
+    starts = [0, *(part[0] for part in parts[1:]), len(timed)]
+    return [timed[start:end] for start, end in itertools.pairwise(starts)]
 
-    def __getitem__(self, which: np.ndarray | slice) -> "_Timed":
-        return _Timed(*(values[which] for values in vars(self).values()))
 
-    def with_enough_pulses(self) -> "_Timed":
-        return self[self.constraint.degrees_of_freedom > 0]
+def _empty_share(timed: Timed) -> Figure:
+    return _share(timed.flags & Flag.EMPTY != 0, timed.should_fire)
 
-    @property
-    def residual_scales(self) -> np.ndarray:
-        """Each channel's residual has this times the resolution: √Mᵢᵢ, or 1 if it has none."""
-        diagonal = channel_means(self.constraint.diagonal, self.constraint.fired)
-        return np.sqrt(np.where(diagonal > 0, diagonal, 1))
 
-    def stretches(self, least_events: int) -> list["_Timed"]:
-        count = np.clip(len(self.places) // least_events, 1, _MOST_STRETCHES)
-        return [self[part] for part in np.array_split(np.arange(len(self.places)), count)]
+def _state(timed: Timed, rises: list[float], period_ns: float) -> State:
+    events = np.flatnonzero(timed.counts)
+    counted = timed[events[:: math.ceil(len(events) / MEASURED_EVENTS)]]
+    times, fired = counted.time_ns / period_ns, counted.constraint.fired
+    arrivals = Arrivals.of(counted.centres, fired, rises)
+    ripple = Ripple.fit(times, None if arrivals.are_locked else arrivals)
+    errors = Errors(times, counted.constraint, period_ns, ripple, SharedNoise.none())
+    found, pulses = errors.between_channels, np.maximum(fired.sum(axis=0), 1)
+    columns = zip(counted.height_counts.T, fired.T, strict=True)
+    height_sigmas = np.array([robust_sigma(heights[used]) if used.any() else 0 for heights, used in columns])
+    # A cut must not hide that more pulses are flagged.
+    shares = {str(flag.name): _share(timed.flags & flag != 0, timed.holds_pulse) for flag in FLAGS}
+    return State(
+        first_event=int(timed.places[0]),
+        last_event=int(timed.places[-1]),
+        events=len(counted),
+        resolution=found,
+        offsets_ps=(1e3 * robust_offsets(counted.constraint, counted.time_ns)).tolist(),
+        offset_errors_ps=(_MEDIAN_ERROR * found.robust_ps * _residual_scales(counted) / np.sqrt(pulses)).tolist(),
+        heights_counts=channel_medians(counted.height_counts, fired).tolist(),
+        height_errors_counts=(_MEDIAN_ERROR * height_sigmas / np.sqrt(pulses)).tolist(),
+        flag_shares={name: share.value for name, share in shares.items()},
+        flag_errors={name: share.error for name, share in shares.items()},
+        phase_ps=errors.phase_ps[0],
+        phase_error_ps=errors.phase_ps[1],
+    )
 
-    @property
-    def empty_share(self) -> Figure:
-        return _share(self.flags & Flag.EMPTY != 0, self.should_fire)
 
-    def errors(self, period_ns: float, is_locked: bool) -> Errors:
-        times = self.time_ns / period_ns
-        return Errors(times, self.constraint, period_ns, Ripple.fit(times, self.constraint.fired, is_locked))
-
-    def state(self, period_ns: float, is_locked: bool) -> State:
-        own = self[:: -(-len(self.places) // _MEASURED_EVENTS)]
-        constraint, fired, errors = own.constraint, own.constraint.fired, own.errors(period_ns, is_locked)
-        found, pulses = errors.between_channels, np.maximum(fired.sum(axis=0), 1)
-        columns = zip(own.height_counts.T, fired.T, strict=True)
-        height_sigmas = np.array([robust_sigma(heights[used]) if used.any() else 0 for heights, used in columns])
-        shares = {str(flag.name): _share(own.flags & flag != 0, fired) for flag in FLAGS}
-        return State(
-            first_event=int(self.places[0]),
-            last_event=int(self.places[-1]),
-            events=len(own.places),
-            resolution=found,
-            offsets_ps=(1e3 * robust_offsets(constraint, own.time_ns)).tolist(),
-            offset_errors_ps=(_MEDIAN_ERROR * found.robust_ps * own.residual_scales / np.sqrt(pulses)).tolist(),
-            heights_counts=channel_medians(own.height_counts, fired).tolist(),
-            height_errors_counts=(_MEDIAN_ERROR * height_sigmas / np.sqrt(pulses)).tolist(),
-            flag_shares={name: share.value for name, share in shares.items()},
-            flag_errors={name: share.error for name, share in shares.items()},
-            phase_ps=1e3 * period_ns * errors.ripple.mean_samples,
-            phase_error_ps=1e3 * period_ns * errors.ripple.error_samples,
-        )
+def _states(seen: Observation, least_events: int, period_ns: float) -> list[State]:
+    stretches = _stretches(seen.timed, seen.timed.counts, least_events)
+    return [_state(stretch, seen.selection.rises, period_ns) for stretch in stretches]
 
 
 def _fault(check: str, name: str, now: Figure, allowed: Allowed) -> str | None:
@@ -192,10 +189,10 @@ def _fault(check: str, name: str, now: Figure, allowed: Allowed) -> str | None:
     return None
 
 
-def _empty(now: _Timed, trained: Figure) -> Empty:
-    along = now[np.flatnonzero(now.should_fire.any(axis=1))].stretches(_STRETCH_EVENTS)
-    middle_events = [int(own.places[0] + own.places[-1]) // 2 for own in along]
-    return Empty(trained, now.empty_share, [own.empty_share for own in along], middle_events)
+def _empty(now: Timed, trained: Figure) -> Empty:
+    along = _stretches(now, now.should_fire.sum(axis=1) > 0, _STRETCH_EVENTS)
+    middle_events = [int(stretch.places[0] + stretch.places[-1]) // 2 for stretch in along]
+    return Empty(trained, _empty_share(now), [_empty_share(stretch) for stretch in along], middle_events)
 
 
 def _has_varied(whole: Figure, along: list[Figure]) -> bool:
@@ -206,11 +203,18 @@ def _has_varied(whole: Figure, along: list[Figure]) -> bool:
     return len(along) > 1 and squares > len(along) * whole.error**2 * chdtri(len(along) - 1, _VARIED_BY_CHANCE)
 
 
-def _allowed(trained: State, stretches: list[State], residual_scales: np.ndarray) -> dict[str, dict[str, Allowed]]:
+def _overfit(timed: Timed) -> float:
+    """Return by what factor the core does worse on events that it was not trained on, if it does."""
+    every, held_out = (timed[timed.counts & chosen] for chosen in (True, timed.is_held_out))
+    usual, unseen = (spreads(some.constraint.pulls(some.time_ns))[1] for some in (every, held_out))
+    return max(1.0, unseen / usual)
+
+
+def _allowed(then: Observation, trained: State, period_ns: float) -> dict[str, dict[str, Allowed]]:
     """Training covered a figure's value on all its events or, if that clearly varied, those of all stretches."""
     allowed: dict[str, dict[str, Allowed]] = {}
-    along = [own.figures() for own in stretches]
-    moved_ps = (MOVED_RESOLUTIONS * trained.resolution.robust_ps * residual_scales).tolist()
+    timed, along = then.timed, [state.figures() for state in _states(then, _TRAINED_STRETCH_EVENTS, period_ns)]
+    moved_ps = (MOVED_RESOLUTIONS * trained.resolution.robust_ps * _residual_scales(timed)).tolist()
     for check, figures in trained.figures().items():
         allowed[check] = {}
         for index, (name, whole) in enumerate(figures.items()):
@@ -219,7 +223,7 @@ def _allowed(trained: State, stretches: list[State], residual_scales: np.ndarray
             lowest, highest = min(covered), max(covered)
             match check:
                 case "resolution":
-                    low, high = 0.0, (1 + WORSE_RESOLUTION) * highest.value
+                    low, high = 0.0, (1 + WORSE_RESOLUTION) * _overfit(timed) * highest.value
                 case "offsets":
                     low, high = lowest.value - moved_ps[index], highest.value + moved_ps[index]
                 case "flags":
@@ -230,33 +234,35 @@ def _allowed(trained: State, stretches: list[State], residual_scales: np.ndarray
     return allowed
 
 
-def health(
-    core: Core, stored: Events, events: Events, places: np.ndarray, config: Config, is_locked: bool, was_empty: Figure
-) -> Health:
-    """Judge `events`, which have these `places` in their files."""
-    all_new, period_ns = _Timed.of(core, events, places, config), core.sample_period_ns
-    then = _Timed.of(core, stored, np.arange(len(stored)), config).with_enough_pulses()
-    now = all_new.with_enough_pulses()
-    if len(events) < FEWEST_EVENTS:
-        raise InputError(f"{len(events)} events are too few to judge a core by.", f"Give at least {FEWEST_EVENTS}.")
-    if len(then.places) < FEWEST_EVENTS / 2:
-        mend = "Repeat `fpga-timing run` with a greater checks.csim_waveforms."
-        raise InputError(f"the run has stored only {len(then.places)} test events to compare with.", mend)
-    if len(now.places) < FEWEST_EVENTS / 2:
-        raise CheckFailed(f"only {len(now.places)} of {len(events):,} events have pulses in enough channels.")
+def _shared_noise_fault(then: Observation, now: Observation, whole: State, allowed: Allowed) -> str | None:
+    """Shared noise is in no residual, so it may have spoilt the resolution with no other sign."""
+    total_ps, error_ps = np.hypot(whole.resolution.robust_ps, now.shared_noise_ps), whole.resolution.robust_error_ps
+    limit_ps = np.hypot(allowed.high, (1 + WORSE_RESOLUTION) * then.shared_noise_ps)
+    has_grown = now.shared_noise_ps > then.shared_noise_ps
+    if has_grown and total_ps - limit_ps > SIGMAS * np.hypot(error_ps, allowed.highest.error):
+        return f"the error from shared noise is {now.shared_noise_ps:.3g} ps, and was {then.shared_noise_ps:.3g} ps"
+    return None
 
-    trained, whole = then.state(period_ns, is_locked), now.state(period_ns, is_locked)
-    along = [own.state(period_ns, is_locked) for own in then.stretches(_TRAINED_STRETCH_EVENTS)]
-    allowed = _allowed(trained, along, then.residual_scales)
-    stretches = [own.state(period_ns, is_locked) for own in now.stretches(_STRETCH_EVENTS)]
-    empty = _empty(all_new, was_empty)
-    phase_fault = now.errors(period_ns, is_locked).with_phase.fault
-    faults: dict[str, str | None] = dict.fromkeys(allowed)
-    faults |= {"resolution": phase_fault and f"the core {phase_fault}", "flags": empty.fault}
+
+def health(then: Observation, now: Observation, period_ns: float, was_empty: Figure | None = None) -> Health:
+    """Judge what a core makes of new events. `was_empty` is the share of EMPTY in training, if `then` lacks those."""
+    if (counted := now.timed.counts.sum()) < FEWEST_COUNTED:
+        raise CheckFailed(f"only {counted} of {len(now.timed):,} events have pulses that count in enough channels.")
+    trained, whole = (_state(seen.timed, seen.selection.rises, period_ns) for seen in (then, now))
+    allowed = _allowed(then, trained, period_ns)
+    stretches = _states(now, _STRETCH_EVENTS, period_ns)
+    empty = _empty(now.timed, was_empty or _empty_share(then.timed))
+    faults: Faults = dict.fromkeys(allowed) | {"flags": empty.fault}
     for state in (whole, *stretches):
         where = "" if state is whole else f", in the events from {state.first_event:,} to {state.last_event:,}"
         for check, figures in state.figures().items():
             for name, figure in figures.items():
                 if fault := _fault(check, name, figure, allowed[check][name]):
                     faults[check] = faults[check] or fault + where
+    noise_fault = _shared_noise_fault(then, now, whole, allowed["resolution"]["the robust sigma"])
+    faults["resolution"] = faults["resolution"] or noise_fault
+    # What the probes found on the run's own events too is no change. The run's verdict is where that is judged.
+    faults |= {
+        check: fault and f"the core {fault}" for check, fault in now.faults.items() if not then.faults.get(check)
+    }
     return Health(trained, whole, stretches, empty, allowed, faults)

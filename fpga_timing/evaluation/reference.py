@@ -25,7 +25,7 @@ def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
     events, test, checked = data.loaded.events, data.test, data.validation
     wanted = -(-data.config.checks.csim_waveforms // events.waveforms.shape[1])
     others = np.setdiff1d(np.arange(len(events)), test.index)
-    if len(test) > wanted:  # from all over the data, as `check` takes them for what training covered
+    if len(test) > wanted:  # from all over the data, which may have changed along the way
         test = test[np.arange(wanted) * len(test) // wanted]
     stored = events[np.concatenate([test.index, others])[:wanted]]
     counts = stored.waveforms

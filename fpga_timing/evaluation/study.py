@@ -49,7 +49,7 @@ def low_pass_scan(config: Config, loaded: Loaded, own: Architecture | None) -> l
         data = prepare(config, replace(loaded, events=_filtered(loaded.events, ghz)), own)
         network, baselines, bench = guard.train(data).network, Baselines(data.for_rivals), data.bench(data.test)
         rivals = baselines.timers(baselines.tuned())
-        found = [bench.measure(timer).with_phase for timer in (rivals["cfd"], rivals["cfd_50"], network.times)]
+        found = [bench.measure(timer).total for timer in (rivals["cfd"], rivals["cfd_50"], network.times)]
         points.append(ScanPoint(ghz, network.calibration.fault, *found))
     return points
 

@@ -1,8 +1,10 @@
 """A project is simulated here with g++, as it is on disk."""
 
 import math
+import os
 import re
 import resource
+import shlex
 import tempfile
 import time
 from dataclasses import dataclass
@@ -14,7 +16,7 @@ from fpga_timing.hls.convert import PROJECT
 from fpga_timing.hls.project import changed_weights, design_id, read_manifest
 from fpga_timing.tools import find_compiler, first_error, run_tool
 
-FLAGS = ["-O2", "-std=c++14", "-w", "-Ifirmware/ap_types", '-DWEIGHTS_DIR="firmware/weights"']
+_FLAGS = ["-O2", "-std=c++14", "-w", "-Ifirmware/ap_types", '-DWEIGHTS_DIR="firmware/weights"']
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,16 @@ class Csim:
     source: str = "simulated with g++"
 
 
+def compiler_command() -> list[str]:
+    """Return g++ with its flags for a project. Those of the variable CXXFLAGS come last, and so override ours."""
+    return [find_compiler(), *_FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
+
+
 def csim(folder: Path, network_sha256: str) -> Csim:
     manifest, design = read_manifest(folder), design_id(folder)
     with tempfile.TemporaryDirectory() as scratch:
         bench = Path(scratch) / "bench"
-        status, log = run_tool(
-            [find_compiler(), *FLAGS, f"{PROJECT}_test.cpp", *manifest["sources"], "-o", bench], folder
-        )
+        status, log = run_tool([*compiler_command(), f"{PROJECT}_test.cpp", *manifest["sources"], "-o", bench], folder)
         if status:
             raise ToolError(
                 f"g++ could not compile {folder}: {first_error(log)}",

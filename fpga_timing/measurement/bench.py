@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.measurement.detector import Detector
 from fpga_timing.measurement.errors import Errors, WithPhase
-from fpga_timing.measurement.linearity import Linearity, Probe, Timer
-from fpga_timing.measurement.pickup import Pickup, PickupProbe
-from fpga_timing.measurement.selection import Part, Selection
-from fpga_timing.timing.phase import Ripple
+from fpga_timing.measurement.ingredients import CrosstalkProbe, Neighbours, Pickup, PickupProbe
+from fpga_timing.measurement.linearity import Linearity, LinearityProbe
+from fpga_timing.measurement.noise import NoiseProbe, SharedNoise
+from fpga_timing.measurement.probe import Timer
+from fpga_timing.measurement.selection import Part
+from fpga_timing.timing.phase import Arrivals, Ripple
 from fpga_timing.timing.resolution import channel_medians
 
 _PHASE_EVENTS_TIMES_VARIANCE = 20
@@ -34,41 +37,52 @@ class Lost:
 class Bench:
     part: Part
     """Timers are measured on these events."""
-    train: Part
-    """These show the pulses' shapes, and add to the phases."""
-    selection: Selection
-    rises: list[float]
-    clock_locked: bool
-    _probes: dict[FrontEnd, Probe] = field(default_factory=dict, init=False, repr=False)
+    detector: Detector
+    _probes: dict[FrontEnd, LinearityProbe] = field(default_factory=dict, init=False, repr=False)
 
     def measure(self, timer: Timer, front: FrontEnd | None = None) -> "Measurement":
         """Measure a network with its `front` end, or a method that starts from the reference window."""
         times = timer(self.part.events.waveforms)
         more = timer(self._more.events.waveforms) if len(self._more) else times[:0]
-        fired = np.concatenate([self.part.constraint.fired, self._more.constraint.fired])
-        ripple = Ripple.fit(np.concatenate([times, more]), fired, self.clock_locked)
-        return Measurement(times, self.part.constraint, self.part.events.sample_period_ns, ripple, self, timer, front)
+        ripple = Ripple.fit(np.concatenate([times, more]), self._arrivals)
+        noise, probe = SharedNoise.none(), self._noise_probe
+        if probe:
+            noise = probe.judge(timer(probe.records) - times[probe.events])
+        period_ns = self.part.events.sample_period_ns
+        return Measurement(times, self.part.constraint, period_ns, ripple, noise, self, timer, front)
+
+    @cached_property
+    def _noise_probe(self) -> NoiseProbe | None:
+        return self.detector.noise_probe(self.part)
 
     @cached_property
     def _more(self) -> Part:
         """The phases need more events than the resolution does, and training events will serve."""
-        wanted = _PHASE_EVENTS_TIMES_VARIANCE / max(self.selection.sigma_samples, 1e-3) ** 2
-        others = np.flatnonzero(~np.isin(self.train.index, self.part.index))
-        return self.train[others[: max(0, round(min(wanted, _MOST_PHASE_EVENTS)) - len(self.part))]]
+        train, sigma_samples = self.detector.train, max(self.detector.selection.sigma_samples, 1e-3)
+        wanted = round(min(_PHASE_EVENTS_TIMES_VARIANCE / sigma_samples**2, _MOST_PHASE_EVENTS))
+        others = np.flatnonzero(~np.isin(train.index, self.part.index))
+        return train[others[: max(0, wanted - len(self.part))]]
 
-    def linearity_probe(self, front: FrontEnd | None = None) -> Probe:
+    @cached_property
+    def _arrivals(self) -> Arrivals | None:
+        centres = np.concatenate([self.part.view.centres, self._more.view.centres])
+        fired = np.concatenate([self.part.constraint.fired, self._more.constraint.fired])
+        return None if self.detector.clock_locked else Arrivals.of(centres, fired, self.detector.selection.rises)
+
+    def linearity_probe(self, front: FrontEnd | None = None) -> LinearityProbe:
         """Return the probe for the timers that count from the anchors of this `front` end, or of the reference."""
-        front, part = front or self.selection.reference, self.part
+        front = front or self.detector.selection.reference
         if front not in self._probes:
-            records = part.events.waveforms
-            self._probes[front] = Probe(
-                records, part.constraint.fired, part.view.heights, front.find, self.clock_locked
-            )
+            self._probes[front] = LinearityProbe(self.part, front)
         return self._probes[front]
 
     @cached_property
     def pickup_probe(self) -> PickupProbe:
-        return PickupProbe(self.part, self.train, self.selection.reference, self.rises)
+        return PickupProbe(self.part, self.detector)
+
+    @cached_property
+    def crosstalk_probe(self) -> CrosstalkProbe | None:
+        return CrosstalkProbe(self.part, self.detector) if self.detector.crosstalk.couplings else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +103,7 @@ class Measurement(Errors):
 
     @cached_property
     def lost(self) -> Lost:
-        part, selection = self.bench.part, self.bench.selection
+        part, selection = self.bench.part, self.bench.detector.selection
         typical, lateness = part.typical, self.times - part.view.times
         lost = np.abs(lateness - channel_medians(lateness, typical)) > selection.limit_samples
         if self.front:  # its window may miss a pulse
@@ -99,15 +113,33 @@ class Measurement(Errors):
         fault = f"loses {share:.1%} of the pulses, where {limit:.1%} is allowed" if share > limit + 2 * error else None
         return Lost(share, error, fault)
 
+    @cached_property
+    def neighbours(self) -> Neighbours | None:
+        """None if the data cannot show crosstalk."""
+        if probe := self.bench.crosstalk_probe:
+            return probe(self.timer)
+        return Neighbours(0.0, 0.0) if self.bench.detector.crosstalk.is_known else None
+
+    @property
+    def faults(self) -> Faults:
+        return faults(self.linearity, self.pickup, self.neighbours, self.lost, self.with_phase if self.front else None)
+
     @property
     def fault(self) -> str | None:
-        return first_fault(faults(self.linearity, self.pickup, self.lost, self.with_phase if self.front else None))
+        return first_fault(self.faults)
 
 
-def faults(linearity: Linearity, pickup: Pickup, lost: Lost, with_phase: WithPhase | None) -> Faults:
+def faults(
+    linearity: Linearity, pickup: Pickup, neighbours: Neighbours | None, lost: Lost, with_phase: WithPhase | None
+) -> Faults:
     """Say whether a timer is valid. Only a network fails by its phase error: that would let a rival off."""
-    found = {"linearity": linearity.fault, "pickup": pickup.fault(), "lost pulses": lost.fault}
-    return found | ({"phase": with_phase.fault} if with_phase else {})
+    found = {"linearity": linearity.fault, "pickup": pickup.fault()}
+    if neighbours:
+        found["crosstalk"] = neighbours.fault()
+    found["lost pulses"] = lost.fault
+    if with_phase:
+        found["phase"] = with_phase.fault
+    return found
 
 
 def first_fault(found: Faults) -> str | None:

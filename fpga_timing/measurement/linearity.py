@@ -4,20 +4,22 @@ A method that snaps to the sample grid, or that pulls small pulses towards their
 channels agree without measuring anything.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.measurement.probe import Probe
+from fpga_timing.measurement.selection import Part
 from fpga_timing.timing.calibration import lines
 from fpga_timing.timing.delay import delayed
 
-Timer = Callable[[np.ndarray], np.ndarray]
-"""It maps events x channels x samples records to events x channels times, in samples."""
 DELAYS_SAMPLES = np.arange(-4, 4) / 8
 MAX_SLOPE_ERROR = 0.1
 BASELINE_SLOPE_ERROR = 0.02
 MAX_PHASE_SHARE = 0.28
+_EVEN_SHARE = 0.22
 MAX_K_DRIFT = 0.1
 _WAVEFORMS = 2000
 _FEWEST_WAVEFORMS = 3
@@ -63,45 +65,40 @@ def _fault(found: Linearity) -> str | None:
     return None
 
 
-class Probe:
-    """A probe shows any method the same records, delayed by known parts of a sample."""
+class LinearityProbe(Probe[Linearity]):
+    """It shows any method the same records, delayed by known parts of a sample."""
 
-    def __init__(
-        self, counts: np.ndarray, fired: np.ndarray, amplitudes: np.ndarray, anchors: Timer, locked: bool
-    ) -> None:
-        """`counts` is events x channels x samples, and the next two are events x channels. `anchors` is the trigger."""
+    def __init__(self, part: Part, front: FrontEnd) -> None:
+        """The methods count from the anchors of this `front` end."""
         # From all over the data, since files often come in the order of some setting.
-        self.events = np.arange(0, len(counts), -(-int(fired.sum()) // _WAVEFORMS))
-        self.fired, self.amplitudes, self.locked = fired[self.events], amplitudes[self.events], locked
-        self.records = [delayed(counts[self.events], delay) for delay in DELAYS_SAMPLES]
-        self.anchors = np.stack([anchors(records) for records in self.records])
-
-    def __call__(self, method: Timer) -> Linearity:
-        return self.judge(np.stack([method(records) for records in self.records]), list(range(self.fired.shape[1])))
+        part = part[:: math.ceil(part.constraint.fired.sum() / _WAVEFORMS)]
+        self.fired, self.view = part.constraint.fired, part.view
+        self.records = [delayed(part.events.waveforms, delay) for delay in DELAYS_SAMPLES]
+        self.anchors = np.stack([front.find(records) for records in self.records])
 
     def judge(self, by_delay: np.ndarray, channels: list[int]) -> Linearity:
-        """Judge the times, as delays x events x channels, that a method gives for these `channels` of `records`."""
         fired = self.fired[:, channels]
         if fired.sum() < _FEWEST_WAVEFORMS:  # a cell that hardly ever fires
             fired = np.ones_like(fired)
         times, anchors = by_delay[:, fired].T, self.anchors[..., channels][:, fired].T
-        thirds = np.array_split(np.argsort(self.amplitudes[:, channels][fired], kind="stable"), 3)
+        thirds = np.array_split(np.argsort(self.view.heights[:, channels][fired], kind="stable"), 3)
         recorded = times[:, DELAYS_SAMPLES == 0]
         # A jump to another pulse is an outlier, which the resolution shows; it is not a slope.
         moved = np.clip(times - recorded, -2, 2)
         slopes, _ = lines(moved, DELAYS_SAMPLES)
         # Interpolation smooths what it moves, so recorded samples are the harder test of the phase.
-        # They will do unless the pulses themselves keep step with the clock.
-        histogram = np.histogram((times if self.locked else recorded) % 1, 20, (0, 1))[0]
-        histogram = histogram / max(histogram.sum(), 1)
+        # They will do unless the pulses themselves favour some phase.
+        share_error = float(np.sqrt(0.2 * 0.8 / fired.any(axis=1).sum()))
+        are_even = _fullest_fifth(_histogram(self.view.centres[:, channels][fired])) <= _EVEN_SHARE + 2 * share_error
+        histogram = _histogram(recorded if are_even else times)
         k = [float(slopes[third].mean()) for third in thirds]
         fine_slope, fine_slope_error = _fine_slope(moved, same_anchor=np.diff(anchors) == 0)
         found = Linearity(
             delay_slope=float(slopes.mean()),
             delay_slope_error=float(slopes.std() / np.sqrt(len(slopes))),
             delay_response=moved.mean(axis=0).tolist(),
-            phase_share=float(max(np.roll(histogram, turn)[:4].sum() for turn in range(20))),
-            phase_share_error=float(np.sqrt(0.2 * 0.8 / fired.any(axis=1).sum())),
+            phase_share=_fullest_fifth(histogram),
+            phase_share_error=share_error,
             phase_histogram=histogram.tolist(),
             k_by_amplitude=k,
             k_drift=max(k) - min(k),
@@ -110,6 +107,14 @@ class Probe:
             fine_slope_error=fine_slope_error,
         )
         return replace(found, fault=_fault(found))
+
+
+def _histogram(times: np.ndarray) -> np.ndarray:
+    return np.histogram(times % 1, 20, (0, 1))[0] / max(times.size, 1)
+
+
+def _fullest_fifth(histogram: np.ndarray) -> float:
+    return float(max(np.roll(histogram, turn)[:4].sum() for turn in range(20)))
 
 
 def _fine_slope(moved: np.ndarray, same_anchor: np.ndarray) -> tuple[float, float]:

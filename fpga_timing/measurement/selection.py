@@ -14,11 +14,14 @@ from fpga_timing.fixed.front_end import Flag, FrontEnd
 from fpga_timing.timing.cfd import cfd
 from fpga_timing.timing.coincidence import Mismatch, mismatch
 from fpga_timing.timing.constraint import Constraint, for_all_events
+from fpga_timing.timing.phase import edge_centres
 from fpga_timing.timing.resolution import robust_offsets, spreads
 from fpga_timing.waveforms.events import Events
+from fpga_timing.waveforms.survey import ChannelSurvey
 
 MIN_KEPT_EVENTS = 10
 _ROUNDING_SAMPLES = 1e-6
+_MARGIN_SAMPLES = 6
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class View:
     heights: np.ndarray
     times: np.ndarray
     """Each lightly smoothed pulse reaches half its height at this sample of its record."""
+    centres: np.ndarray
+    """The centres of their edges, which tell the true phases."""
 
     @classmethod
     def of(cls, front: FrontEnd, counts: np.ndarray, rise_samples: float) -> "View":
@@ -77,8 +82,11 @@ class View:
         anchors = front.anchors(trace.crossings)
         windows = front.cut(trace.heights, anchors)
         smooth = gaussian_filter1d(windows.astype(np.float32), rise_samples / 8, mode="nearest")
-        times = anchors - front.before + cfd(smooth, 0.5)
-        return cls(anchors, front.flags(trace, anchors), windows.max(axis=-1), times)
+        starts, half_height = anchors - front.before, cfd(smooth, 0.5)
+        # The Gaussian's tails need more samples than the window has, or they would pull towards the grid.
+        wide = front.cut(trace.heights, anchors, _MARGIN_SAMPLES, _MARGIN_SAMPLES)
+        centres = starts - _MARGIN_SAMPLES + edge_centres(wide, half_height + _MARGIN_SAMPLES, rise_samples)
+        return cls(anchors, front.flags(trace, anchors), windows.max(axis=-1), starts + half_height, centres)
 
     def __getitem__(self, which: np.ndarray | slice) -> "View":
         return View(*(values[which] for values in vars(self).values()))
@@ -107,6 +115,11 @@ class Part:
         return len(self.index)
 
     @property
+    def holds_pulse(self) -> np.ndarray:
+        """Which of events x channels hold a pulse, and are not marked as not fired, whether it is cut or not."""
+        return self.view.has_pulse & self.events.should_fire
+
+    @property
     def typical(self) -> np.ndarray:
         """This says which of events x channels hold a pulse that counts, in an event that is no outlier."""
         return self.constraint.fired & ~self.outliers[:, None]
@@ -125,7 +138,9 @@ def _cut_flags(cuts: Cuts) -> Flag:
 class Selection:
     config: Config
     reference: FrontEnd
-    rise_samples: float
+    rises: list[float]
+    """Each channel has this rise time in samples, which is taken to be at least one."""
+    noise_counts: list[float]
     offsets_samples: np.ndarray
     """Each channel is late by this much, as far as the constraint can see."""
     sigma_samples: float
@@ -134,7 +149,9 @@ class Selection:
     """One half-height time in a hundred misses the constraint by more than this."""
 
     @classmethod
-    def fit(cls, config: Config, reference: FrontEnd, train: Events, rise_samples: float) -> "Selection":
+    def fit(cls, config: Config, reference: FrontEnd, train: Events, surveys: list[ChannelSurvey]) -> "Selection":
+        rises, noise_counts = [max(1.0, own.rise_samples) for own in surveys], [own.noise_counts for own in surveys]
+        rise_samples = max(rises)
         view = View.of(reference, train.waveforms, rise_samples)
         constraint = geometry(config, train, view.has_pulse)
         if np.count_nonzero(constraint.degrees_of_freedom) < MIN_KEPT_EVENTS:
@@ -145,7 +162,15 @@ class Selection:
         pulls = constraint.pulls(view.times)
         _, sigma = spreads(pulls)
         rare = float(np.nanquantile(np.abs(pulls), 0.99))
-        return cls(config, reference, rise_samples, robust_offsets(constraint, view.times, rise_samples), sigma, rare)
+        offsets = robust_offsets(constraint, view.times, rise_samples)
+        return cls(config, reference, rises, noise_counts, offsets, sigma, rare)
+
+    @property
+    def rise_samples(self) -> float:
+        return max(self.rises)
+
+    def view(self, counts: np.ndarray) -> View:
+        return View.of(self.reference, counts, self.rise_samples)
 
     @property
     def limit_samples(self) -> float:
@@ -155,7 +180,7 @@ class Selection:
     def uncut(self, events: Events, index: np.ndarray) -> Part:
         """Return the `events` that have these indices, with every channel that holds a pulse."""
         events = events[index]
-        view = View.of(self.reference, events.waveforms, self.rise_samples)
+        view = self.view(events.waveforms)
         return self._part(events, index, view, view.has_pulse)
 
     def cut(self, uncut: Part, flags: np.ndarray) -> Part:
@@ -172,6 +197,10 @@ class Selection:
         """Return the events that constrain something. Outliers are among them only `for_figures`."""
         with_outliers = for_figures and not self.config.cuts.outliers
         return part[(part.constraint.degrees_of_freedom > 0) & (with_outliers | ~part.outliers)]
+
+    def counted(self, uncut: Part, for_figures: bool) -> Part:
+        """Return the events that count for every method, with the channels that pass the cuts."""
+        return self.kept(self.cut(uncut, uncut.view.flags), for_figures)
 
     def mismatch(self, uncut: Part, places: np.ndarray) -> Mismatch | None:
         """Return a channel that is not in coincidence, if any. The loaded events have these `places` in the data."""

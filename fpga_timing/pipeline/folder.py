@@ -15,6 +15,7 @@ from fpga_timing.atomic import SCRATCH_PREFIX, file_hash, read_json, write_json,
 from fpga_timing.config import Config
 from fpga_timing.config_file import as_yaml, read_config
 from fpga_timing.errors import InputError
+from fpga_timing.evaluation import observation
 from fpga_timing.fixed import stimuli, storage
 from fpga_timing.fixed.network import Core
 from fpga_timing.pipeline.migration import upgrade_records
@@ -29,7 +30,8 @@ GIVEN_EVENTS, GIVEN_MODEL = "given/events.npz", "given/model.keras"
 """A run that was made in Python keeps what it was given in these files."""
 REPORTS = ("report.json", "report.html")
 _SUBFOLDERS = ("stages", "models", "plots", "hls", "rtl", "given")
-_OUR_NAMES = (MARKER, CONFIG, *REPORTS, storage.FILE_NAME, stimuli.FILE_NAME, "split.npz", "times.npz", *_SUBFOLDERS)
+_ARRAYS = (storage.FILE_NAME, stimuli.FILE_NAME, observation.FILE_NAME, "split.npz", "times.npz")
+_OUR_NAMES = (MARKER, CONFIG, *REPORTS, *_ARRAYS, *_SUBFOLDERS)
 
 
 def default_folder(config_file: Path) -> Path:

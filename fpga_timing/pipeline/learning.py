@@ -11,14 +11,19 @@ import numpy as np
 
 from fpga_timing.atomic import replacing, write_npz
 from fpga_timing.dataset.prepare import PARTS, Dataset
-from fpga_timing.evaluation import reference
+from fpga_timing.errors import CheckFailed, InputError
+from fpga_timing.evaluation import observation, reference
 from fpga_timing.evaluation.baselines import Baselines
 from fpga_timing.evaluation.comparison import compare
 from fpga_timing.evaluation.cross_validation import cross_validate
 from fpga_timing.evaluation.evaluate import evaluate
+from fpga_timing.evaluation.observation import Observation
 from fpga_timing.evaluation.study import low_pass_scan
 from fpga_timing.fixed import stimuli, storage
-from fpga_timing.measurement.linearity import Timer
+from fpga_timing.measurement.bench import Faults
+from fpga_timing.measurement.probe import Timer
+from fpga_timing.pipeline import expected
+from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Job, Outcome
 from fpga_timing.report.sections import Sections
 
@@ -92,11 +97,25 @@ def evaluate_methods(job: Job) -> Outcome:
     # The data stage may be that of a release that cut otherwise, and then its counts no longer hold.
     stored, summary = job.folder.result("data").data, job.data.summary
     recounted = summary if stored and stored.test != summary.test else None
-    return Outcome(Sections(evaluation=evaluation, data=recounted), [file])
+    return Outcome(Sections(evaluation=evaluation, data=recounted), [file, _store_expected(job)])
+
+
+def _store_expected(job: Job) -> Path:
+    data, file = job.data, job.folder.path / observation.FILE_NAME
+    is_held_out = ~np.isin(np.arange(len(data.loaded.events)), data.detector.uncut.index)
+    Observation.of(job.folder.core, data.selection, data.loaded.events, data.loaded.places, is_held_out).save(file)
+    return file
 
 
 def compare_with_start(job: Job) -> Outcome:
-    return Outcome(Sections(retraining=compare(_sized(job), job.folder.core)))
+    faults: Faults | None
+    try:
+        faults = expected.check(RunFolder(Path(str(job.config.training.start_from))), job.data.loaded).faults
+    except CheckFailed as failure:
+        faults = {"pulses": str(failure).splitlines()[0].rstrip(".")}
+    except InputError:  # the old run has stored too little
+        faults = None
+    return Outcome(Sections(retraining=compare(_sized(job), job.folder.core, faults)))
 
 
 def cross_validate_methods(job: Job) -> Outcome:

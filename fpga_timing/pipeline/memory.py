@@ -18,13 +18,14 @@ def fit(config: Config, events: Events, own: Architecture | None) -> Result:
     with tempfile.TemporaryDirectory() as scratch, RunFolder.open(Path(scratch), create=True) as folder:
         events_file, model_file = folder.given_files
         config = config.but(data=config.data.but(path=str(events_file)))
-        if own:
+        is_given = own is not None and config.training.start_from is None
+        if is_given:
             config = config.but(model=config.model.but(file=str(model_file)))
         inputs = checked_inputs(config, take_events(config, events), own)
         taken = inputs.dataset.loaded.events
         units = {"sample_period_ns": taken.sample_period_ns, "volts_per_count": taken.volts_per_count}
         export.write(events_file, "events", [taken.arrays()], units)
-        if own:
+        if own and is_given:
             from fpga_timing.training.own_model import save_model
 
             save_model(own, model_file)

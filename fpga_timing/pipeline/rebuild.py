@@ -117,7 +117,6 @@ def try_loading(run: RunFolder, new: RunFolder, overrides: list[str], waves: boo
             f"{run.path} has no Verilog with a loadable engine and these keys, so nothing can be loaded into it.",
             "Write it first, with `fpga-timing rtl RUN --set rtl.network=loadable`.",
         )
-    new.check(create=False)
     design, other = design_of(job), design_of(Job(new, new.config.but(rtl=job.config.rtl)))
     design.image_of(new.path)
     console.print("verilator ...")

@@ -17,7 +17,6 @@ from fpga_timing.pipeline.folder import MARKER, REPORTS, RunFolder
 
 PREVIOUS, EDITED = "previous", "edited"
 NEXT_RUN, NEXT_FIRMWARE = ".fpga-timing-next-run", ".fpga-timing-next-firmware"
-_NEXT_PREVIOUS = ".fpga-timing-next-previous"
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _JOURNAL = "taking-over.json"
 """A draft with this file is complete. It lists what is to go, so that a take-over which was killed can be finished."""
@@ -26,11 +25,27 @@ _JOURNAL = "taking-over.json"
 @contextmanager
 def opened(path: Path, create: bool = False) -> Iterator[RunFolder]:
     """Hold a run folder, once any take-over in it is finished."""
+    finish_take_over(path)
     with RunFolder.open(path, create) as run:
-        for name in (NEXT_RUN, NEXT_FIRMWARE):
-            if (run.path / name / _JOURNAL).exists():
-                _take_over(run, run.draft(name))
         yield run
+
+
+def readable(path: Path) -> RunFolder:
+    """Return a run folder that is only to be read, once any take-over in it is finished."""
+    finish_take_over(path)
+    run = RunFolder(path)
+    run.check(create=False)
+    return run
+
+
+def finish_take_over(path: Path) -> None:
+    """Finish a take-over that was killed, if this run folder is part of one. Until then its files are a mixture."""
+    home = path.absolute().parent if path.absolute().name == PREVIOUS else path
+    for name in (NEXT_RUN, NEXT_FIRMWARE):
+        if (journal := home / name / _JOURNAL).exists():
+            with RunFolder.open(home) as run:
+                if journal.exists():  # another command may have been at it
+                    _take_over(run, run.draft(name))
 
 
 def new_draft(run: RunFolder, name: str, source: RunFolder | None) -> RunFolder:
@@ -55,12 +70,16 @@ def discard(draft: RunFolder) -> None:
 
 def replace_run(run: RunFolder, draft: RunFolder, keep: bool) -> None:
     """Put a complete draft in the run's place. If `keep`, the run becomes the previous one."""
-    old, new = set(run.own_files()), set(draft.own_files())
-    _keep_edits(run, draft, old | new)
+    outdated = _make_way(run, draft)
+    shutil.rmtree(draft.path / PREVIOUS, ignore_errors=True)  # from a replacement that was stopped
     if keep:
-        _keep_as_previous(run)
-    write_json(draft.path / _JOURNAL, {"outdated": sorted(old - new)})
-    _take_over(run, draft)
+        check_room(run)
+        # The copy goes in with the rest of the draft, so one journal decides for both folders.
+        copy = new_draft(draft, PREVIOUS, run)
+        outdated += [f"{PREVIOUS}/{name}" for name in _make_way(RunFolder(run.path / PREVIOUS), copy)]
+    with _uninterrupted():
+        write_json(draft.path / _JOURNAL, {"outdated": outdated})
+        _take_over(run, draft)
 
 
 def is_worth_keeping(run: RunFolder, draft: RunFolder) -> bool:
@@ -104,13 +123,11 @@ def _keep_edits(run: RunFolder, draft: RunFolder, names: set[str]) -> None:
             console.print(f"warning: {name} was edited, and is written anew. Yours is kept as {folder / name}")
 
 
-def _keep_as_previous(run: RunFolder) -> None:
-    check_room(run)
-    copy, previous = new_draft(run, _NEXT_PREVIOUS, run), RunFolder(run.path / PREVIOUS)
-    if previous.path.exists():
-        replace_run(previous, copy, keep=False)  # whatever the user has added to it stays
-    else:
-        copy.path.rename(previous.path)
+def _make_way(run: RunFolder, draft: RunFolder) -> list[str]:
+    """Save the user's edits, and return the files of the run that the draft has no successor for."""
+    old, new = set(run.own_files()), set(draft.own_files())
+    _keep_edits(run, draft, old | new)
+    return sorted(old - new)
 
 
 def _take_over(run: RunFolder, draft: RunFolder) -> None:
@@ -120,9 +137,10 @@ def _take_over(run: RunFolder, draft: RunFolder) -> None:
     with _uninterrupted():
         for name in filter(run.contains, outdated):
             (run.path / name).unlink(missing_ok=True)
-        if (draft.path / REPORTS[0]).exists():  # it goes in last, so that it never speaks of a mixture
-            (run.path / REPORTS[0]).unlink(missing_ok=True)
-        for file in sorted(files, key=lambda file: file.name == REPORTS[0]):
+        reports = [file for file in files if file.name == REPORTS[0]]
+        for file in reports:  # they go in last, so that they never speak of a mixture
+            (run.path / file.relative_to(draft.path)).unlink(missing_ok=True)
+        for file in sorted(files, key=reports.__contains__):
             target = run.path / file.relative_to(draft.path)
             target.parent.mkdir(parents=True, exist_ok=True)
             file.replace(target)

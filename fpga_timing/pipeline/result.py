@@ -10,11 +10,12 @@ import numpy as np
 from fpga_timing.atomic import replacing
 from fpga_timing.config import each
 from fpga_timing.errors import CheckFailed
+from fpga_timing.evaluation.health import Health
 from fpga_timing.fixed.network import Core
-from fpga_timing.measurement.bench import WithPhase
+from fpga_timing.measurement.errors import WithPhase
 from fpga_timing.pipeline import replacement, stages, verdict
 from fpga_timing.pipeline.folder import CONFIG, MARKER, RunFolder
-from fpga_timing.report import terminal, wording
+from fpga_timing.report import health, terminal, wording
 from fpga_timing.report.html import as_html
 from fpga_timing.report.material import Material
 from fpga_timing.report.sections import Report
@@ -58,6 +59,11 @@ class Result:
         return self._measured.evaluation.with_phase or {}
 
     @property
+    def total(self) -> dict[str, Resolution]:
+        """These resolutions include the phase error and shared noise. The verdict compares the methods by them."""
+        return dict(self._measured.evaluation.stated)
+
+    @property
     def test_events(self) -> np.ndarray:
         """The figures are of the events with these indices."""
         return self._measured.arrays["event"]
@@ -79,17 +85,68 @@ class Result:
         """Write a run folder that every command takes, and return its path. An earlier run there becomes `previous`."""
         with replacement.opened(Path(path), create=True) as run:
             draft = replacement.new_draft(run, replacement.NEXT_FIRMWARE, None)
-            for name, content in self._files.items():
-                with replacing(draft.path / name) as scratch:
-                    scratch.write_bytes(content)
+            self.write_files(draft.path)
             verdict.take_over(run, draft, replacement.is_worth_keeping(run, draft))
         return Path(path)
+
+    def write_files(self, folder: Path) -> None:
+        """Write the stages' files into an empty folder, with no report."""
+        for name, content in self._files.items():
+            with replacing(folder / name) as scratch:
+                scratch.write_bytes(content)
 
     def __repr__(self) -> str:
         return terminal.as_text(*wording.summary(self._report))
 
     def _repr_html_(self) -> str:
         return str(as_html(wording.summary(self._report)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Retraining(Result):
+    """`retrain` returns this: the new run, which also prints whether to switch to it."""
+
+    @property
+    def should_switch(self) -> bool:
+        """True if the new run has passed, and is better than the old core or replaces one that fails `check`."""
+        return self.passed and bool(self._report.retraining and self._report.retraining.is_better)
+
+    @property
+    def old_fault(self) -> str | None:
+        """Why the old core no longer holds on these events, or None if it does."""
+        return self._report.retraining.old_fault if self._report.retraining else None
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """`check` returns this. It prints its own verdict and table, in a terminal and in a notebook."""
+
+    _health: Health
+
+    @property
+    def passed(self) -> bool:
+        """True if the core still holds on the new events."""
+        return self._health.holds
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """What is wrong, by the name of each check that has failed."""
+        return {check: fault for check, fault in self._health.faults.items() if fault}
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What `fpga-timing check --json` prints."""
+        return self._health.as_json()
+
+    def plot(self) -> "Figure":
+        """Draw the figures along the order of the events, with their limits."""
+        return health.plot(self._health)
+
+    def __repr__(self) -> str:
+        return terminal.as_text(*health.summary(self._health))
+
+    def _repr_html_(self) -> str:
+        return str(as_html(health.summary(self._health)))
 
 
 def result_of(run: RunFolder) -> Result:

@@ -66,8 +66,7 @@ def _place_to_work(folder: RunFolder, inputs: Inputs) -> RunFolder:
 
 def own_model(config: Config) -> Architecture | None:
     if config.training.start_from is not None:
-        start = RunFolder(Path(config.training.start_from))
-        start.check(create=False)
+        start = replacement.readable(Path(config.training.start_from))
         return Start.of(start.core, offsets_samples(Job(start, start.config)))
     if config.model.file is None:
         return None

@@ -23,6 +23,7 @@ MAX_FOLD_SHARE = 0.1
 _MENDS = {
     "linearity": "leave the `model` and `window` keys out, or try more events or a greater training.shift_samples",
     "pickup": "set training.pickup_guard: true, or take the mean of records with no light off the data",
+    "crosstalk": "shield the channels or subtract the crosstalk, and keep adc.threshold_counts above what is induced",
     "lost pulses": "leave the `window` keys out, make the window longer, or raise checks.max_lost_share",
     "phase": "try more events and training.steps, or a larger network",
 }

@@ -1,6 +1,7 @@
 """What `fpga-timing check` has found is put into words here, and into a plot."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from fpga_timing.atomic import replacing
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.health import Health, State
 from fpga_timing.report.items import Item, Table, plus_minus
+
+if TYPE_CHECKING:
+    from fpga_timing.report.plots import Figure
 
 _MARK = "fpga-timing check"
 _MARK_WITHIN_BYTES = 512
@@ -48,7 +52,7 @@ def check_plot_file(file: Path) -> None:
         raise InputError(f"{file} exists, and is not an earlier plot of `{_MARK}`.", "Choose another name with --plot.")
 
 
-def save_plot(file: Path, found: Health) -> None:
+def plot(found: Health) -> "Figure":
     """Each figure has its limits as dotted lines of its own colour. A point fails if it is beyond one by its errors."""
     from fpga_timing.report.plots import Figure
 
@@ -73,5 +77,9 @@ def save_plot(file: Path, found: Health) -> None:
     failed = ", ".join(check for check, fault in found.faults.items() if fault)
     verdict = f"no longer holds ({failed})" if failed else "still holds"
     axes[0].set_title(f"The core {verdict}.\nDotted lines are the limits.")
+    return figure
+
+
+def save_plot(file: Path, found: Health) -> None:
     with replacing(file) as scratch:
-        figure.savefig(scratch, format="png", dpi=110, metadata={"Software": _MARK})
+        plot(found).savefig(scratch, format="png", dpi=110, metadata={"Software": _MARK})

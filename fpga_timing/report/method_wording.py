@@ -1,11 +1,11 @@
 """These sentences and tables set the core beside the classical methods."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from fpga_timing.evaluation.cross_validation import CrossValidation
 from fpga_timing.evaluation.evaluate import NETWORKS, Evaluation
-from fpga_timing.measurement.pickup import Limits, Pickup
+from fpga_timing.measurement.ingredients import Limits, Neighbours, Pickup
 from fpga_timing.report.items import Table, plus_minus
 from fpga_timing.timing.classical import Cfd, Setting, TemplateFit
 from fpga_timing.timing.drift import TwoGaussians
@@ -41,17 +41,19 @@ def resolution_table(found: Evaluation) -> Table:
     columns: dict[str, Callable[[str], str]] = {}
     if (with_phase := found.with_phase) and not found.clock_locked:
         columns["phase"] = lambda name: plus_minus(with_phase[name].phase_ps, with_phase[name].phase_error_ps)
+    if (noise_ps := found.shared_noise_ps) and any(ps > 0 for ps in noise_ps.values()):
+        columns["shared noise"] = lambda name: f"{noise_ps[name]:.3g}"
+    shared = " and ".join({"phase": "the phase error"}.get(name, name) for name in columns)
     if truth := found.truth:
         columns["std to true time"] = lambda name: plus_minus(truth[name].std_ps, truth[name].std_error_ps)
     if (lost := found.lost) and any(own.share for own in lost.values()):
         columns["lost"] = lambda name: f"{lost[name].share:.1%}"
     columns["valid"] = lambda name: "NOT VALID" if found.fault(name) else "yes"
-    stated: Mapping[str, Resolution] = found.with_phase or found.resolution
     rows = [
-        [METHODS[name], *_spreads(stated[name]), *(cell(name) for cell in columns.values())]
+        [METHODS[name], *_spreads(found.stated[name]), *(cell(name) for cell in columns.values())]
         for name in methods_of(found)
     ]
-    included = ", with the phase error included" if "phase" in columns else ""
+    included = f", with {shared} included" if shared else ""
     return Table(
         f"Resolution of one channel, on test events{included}", ["method", "std, ps", "robust, ps", *columns], rows
     )
@@ -59,7 +61,8 @@ def resolution_table(found: Evaluation) -> Table:
 
 def cross_validation_table(found: CrossValidation) -> Table:
     labels = METHODS | {"fixed": "fixed-point cores", "best": "each fold's best of these"}
-    rows = [[labels[name], *_spreads(found.with_phase[name])] for name in labels if name in found.with_phase]
+    stated = found.total or found.with_phase
+    rows = [[labels[name], *_spreads(stated[name])] for name in labels if name in stated]
     title = f"Resolution of one channel, by {found.folds}-fold cross-validation on {found.events:,} events"
     return Table(title, ["method", "std, ps", "robust, ps"], rows)
 
@@ -73,7 +76,7 @@ def channel_table(by_channel: dict[str, list[Resolution | None]]) -> Table:
     return Table("Each channel's own resolution, if their errors are independent", header, rows)
 
 
-def comparison(ratio: Ratio, rival: str) -> str:
+def comparison(ratio: Ratio, rival: str, is_reliable: bool = True) -> str:
     """Better means by more than twice the paired bootstrap error."""
     parts, wins = [], []
     for kind, value, error in (("std", ratio.std, ratio.std_error), ("robust", ratio.robust, ratio.robust_error)):
@@ -81,7 +84,7 @@ def comparison(ratio: Ratio, rival: str) -> str:
             return f"The network does not beat the {rival}, which shows no spread at all."
         parts.append(f"{kind} {100 * (value - 1):+.1f} ± {100 * error:.1f} %")
         wins.append(value + 2 * error < 1)
-    if all(wins):
+    if all(wins) and is_reliable:
         verdict = "beats"
     elif any(wins):
         verdict = "does not clearly beat"
@@ -97,13 +100,21 @@ def comparisons(found: Evaluation, folds: CrossValidation | None) -> list[str]:
         return [comparison(found.fixed_over[rival], METHODS[rival]) for rival in ("cfd", "led")]
     if not folds:
         return [comparison(found.fixed_over["best"], f"best classical method, the {METHODS[found.best_rival]}")]
-    lines = [
-        comparison(found.fixed_over["best"], "best classical method, in cross-validation"),
+    return [
+        comparison(found.fixed_over["best"], "best classical method, in cross-validation", not folds.failed_folds),
         "Each fold trains a core of its own. The delivered core's figure is the one on test events.",
+        *(f"Left out: {failure}." for failure in folds.failures),
     ]
-    if folds.failed_folds:
-        lines.append(f"{folds.failed_folds} of {folds.folds} folds gave no core that passes, and are left out.")
-    return lines
+
+
+def failed_folds(folds: CrossValidation | None) -> list[str]:
+    """The figures cannot count a fold that gave no valid core, so this stands ahead of them and in the verdict."""
+    if not (folds and folds.failed_folds):
+        return []
+    return [
+        f"WARNING: {folds.failed_folds} of {folds.folds} folds gave no core that passes. Training on these data is "
+        "not reliable, and the cross-validation lacks those folds, which flatters the network."
+    ]
 
 
 def rivals_pickup(found: Evaluation) -> list[str]:
@@ -120,11 +131,6 @@ def findings(found: Evaluation) -> list[str]:
             lines.append(f"The {METHODS[name]} {fault}.")
     if found.pickup and math.isnan(found.pickup["fixed"].pulse):
         lines.append("Too few pulses are free of clipping for the check on pickup, so it has shown nothing.")
-    if found.clock_locked:
-        lines.append(
-            "The pulses keep step with the sampling clock. So an error that repeats with the sub-sample phase cannot "
-            "be known, and is in none of these figures."
-        )
     if found.cramer_rao_ps:
         lines.append(f"The Cramér-Rao bound is {found.cramer_rao_ps:.1f} ps.")
     if found.truth:
@@ -164,12 +170,18 @@ def linearity_table(found: Evaluation) -> Table:
     return Table("Linearity", header, rows)
 
 
-def pickup_table(pickup: dict[str, Pickup]) -> Table:
+def pickup_table(pickup: dict[str, Pickup], crosstalk: dict[str, Neighbours] | None) -> Table:
     rows = [
         [METHODS[name], plus_minus(own.pulse, own.pulse_error), plus_minus(own.pattern, own.pattern_error)]
         for name, own in pickup.items()
     ]
-    return Table("Pickup", ["method", "slope for the pulse alone (1)", "for a fixed pattern before it (0)"], rows)
+    header = ["method", "slope for the pulse alone (1)", "for a fixed pattern before it (0)"]
+    if crosstalk:
+        header.append("for what other channels induce (0)")
+        rows = [
+            [*row, plus_minus(own.slope, own.slope_error)] for row, own in zip(rows, crosstalk.values(), strict=True)
+        ]
+    return Table("Pickup and crosstalk", header, rows)
 
 
 def _setting_phrase(setting: Setting, sample_period_ns: float) -> str:

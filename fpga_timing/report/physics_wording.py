@@ -2,7 +2,7 @@
 
 from fpga_timing.dataset.prepare import DataSummary
 from fpga_timing.fixed.dead_time import DeadTime
-from fpga_timing.measurement.pickup import SUSPECT
+from fpga_timing.measurement.ingredients import SUSPECT
 from fpga_timing.report.items import Item, Table, plus_minus
 from fpga_timing.report.sections import Report
 from fpga_timing.training.records import Guard, Sizing

@@ -115,7 +115,7 @@ def training(m: Material) -> Figure:
 
 
 def residuals(m: Material) -> Figure:
-    """These are one channel's residuals on test events, and its resolution with the phase error.
+    """These are one channel's residuals on test events, and its total resolution.
 
     The end bins hold all beyond them.
     """
@@ -129,7 +129,7 @@ def residuals(m: Material) -> Figure:
         _histogram(core, 1e3 * pulls, _bins_ps(m, 5), method)
         _histogram(tails, 1e3 * pulls, _bins_ps(m, 15), method)
     tails.set_yscale("log")
-    names, stated = methods_of(m.evaluation), m.evaluation.with_phase or m.evaluation.resolution
+    names, stated = methods_of(m.evaluation), m.evaluation.stated
     for kind, offset, alpha in (("std", -0.2, 1), ("robust", 0.2, 0.45)):
         values = [getattr(stated[name], f"{kind}_ps") for name in names]
         errors = [getattr(stated[name], f"{kind}_error_ps") for name in names]

@@ -8,11 +8,11 @@ from fpga_timing.report.items import Item, Table, plus_minus
 def items(found: Comparison, passed: bool) -> list[Item]:
     rows = [
         [name, plus_minus(own.std_ps, own.std_error_ps), plus_minus(own.robust_ps, own.robust_error_ps)]
-        for name, own in (("old, ps", found.old), ("new, ps", found.new))
+        for name, own in (("old, ps", found.old_total or found.old), ("new, ps", found.new_total or found.new))
     ]
     ratio = found.new_over_old
     rows.append(["new over old", plus_minus(ratio.std, ratio.std_error), plus_minus(ratio.robust, ratio.robust_error)])
-    table = Table("The old and the new core on the same test events, with the phase error", ["", "std", "robust"], rows)
+    table = Table("The old and the new core on the same test events, with shared errors", ["", "std", "robust"], rows)
     steps = (
         f"No channel's times step by more than {max(map(abs, found.steps_ps)):.3g} ps between the two, and the new "
         "offsets of a system take that off."
@@ -25,8 +25,10 @@ def items(found: Comparison, passed: bool) -> list[Item]:
 def _advice(found: Comparison, passed: bool) -> str:
     if not passed:
         return "Do not switch: the new run has not passed its checks."
-    if found.old_fault:
+    if found.old_fault and found.is_better:
         return f"Switch to the new core: on these data the old one {found.old_fault}."
+    if found.old_fault:
+        return f"Retrain on more events: the old core {found.old_fault}, but the new one is clearly worse."
     if found.is_better:
-        return "Switch to the new core: it is better."
-    return "There is no need to switch for the resolution: the new core is not better beyond doubt."
+        return "Switch to the new core: the old one still holds, but the new one is better."
+    return "There is no need to switch: the old core still holds, and the new one is not better beyond doubt."

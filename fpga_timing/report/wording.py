@@ -1,14 +1,20 @@
 """The terminal, the notebook and the HTML report share these sentences and tables."""
 
-from fpga_timing.report import firmware_wording, method_wording, physics_wording, retraining_wording, rtl_wording
+from fpga_timing.report import (
+    firmware_wording,
+    method_wording,
+    physics_wording,
+    retraining_wording,
+    rtl_wording,
+    shared_wording,
+)
 from fpga_timing.report.items import Item
 from fpga_timing.report.sections import Report
 
 
 def verdict(report: Report) -> list[Item]:
-    if report.passed:
-        return [f"PASSED: {', '.join(report.faults)}"]
-    return [f"FAILED {name}: {fault}" for name, fault in report.faults.items() if fault]
+    failed = [f"FAILED {name}: {fault}" for name, fault in report.faults.items() if fault]
+    return [*(failed or [f"PASSED: {', '.join(report.faults)}"]), *method_wording.failed_folds(report.cross_validation)]
 
 
 def measurement(report: Report) -> list[Item]:
@@ -20,6 +26,7 @@ def measurement(report: Report) -> list[Item]:
         if report.cross_validation:
             items.append(method_wording.cross_validation_table(report.cross_validation))
         items += [*method_wording.comparisons(found, report.cross_validation), *method_wording.findings(found)]
+        items += shared_wording.lines(found)
     if report.retraining:
         items += retraining_wording.items(report.retraining, report.passed)
     if report.pickup_guard:
@@ -41,7 +48,13 @@ def firmware(report: Report) -> list[Item]:
 
 
 def summary(report: Report) -> list[Item]:
-    return [*measurement(report), *firmware(report), "", *verdict(report)]
+    return [
+        *method_wording.failed_folds(report.cross_validation),
+        *measurement(report),
+        *firmware(report),
+        "",
+        *verdict(report),
+    ]
 
 
 def details(report: Report) -> list[Item]:
@@ -56,7 +69,7 @@ def details(report: Report) -> list[Item]:
         return items
     items.append(method_wording.linearity_table(report.evaluation))
     if report.evaluation.pickup:
-        items.append(method_wording.pickup_table(report.evaluation.pickup))
+        items.append(method_wording.pickup_table(report.evaluation.pickup, report.evaluation.crosstalk))
     for name, tuned in report.baselines.items():
         items.append(method_wording.baseline_line(name, tuned, report.data.sample_period_ns))
     if report.evaluation.tracks:

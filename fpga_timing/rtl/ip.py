@@ -7,10 +7,10 @@ from fpga_timing.errors import ToolError
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls.budget import EstimateSummary
 from fpga_timing.hls.convert import PROJECT
-from fpga_timing.hls.csim import FLAGS, widen_stack
+from fpga_timing.hls.csim import compiler_command, widen_stack
 from fpga_timing.hls.ports import Port
 from fpga_timing.hls.project import network_ports
-from fpga_timing.tools import find_compiler, first_error, run_tool
+from fpga_timing.tools import first_error, run_tool
 
 STAND_IN = ("ip_stand_in.sv", "ip_stand_in.cpp")
 
@@ -46,7 +46,7 @@ class Ip:
         objects = []
         for source in (self.folder / "firmware" / f"{PROJECT}.cpp", stand_in):
             objects.append(scratch / f"{source.stem}.o")
-            status, log = run_tool([find_compiler(), *FLAGS, "-I.", "-c", source, "-o", objects[-1]], self.folder)
+            status, log = run_tool([*compiler_command(), "-I.", "-c", source, "-o", objects[-1]], self.folder)
             if status:
                 raise ToolError(
                     f"g++ could not compile {source}: {first_error(log)}",

@@ -6,6 +6,8 @@ import numpy as np
 
 _BOOTSTRAP_ROUNDS = 30
 _FIT_ROUNDS = 200
+_TINY = 1e-9
+"""It keeps a share and σ from becoming zero."""
 _MIN_DISTANCE_SIGMAS = 2.5
 """Two equal Gaussians have a dip between them from 2 σ apart, and a clear one from this distance."""
 _MIN_SHARE = 0.1
@@ -27,21 +29,24 @@ class TwoGaussians:
     """This is true if the fit dips between its peaks, and beats one Gaussian by more than its two extra parameters."""
 
 
-def _fit(x: np.ndarray) -> tuple[float, float, float, float, float]:
-    """Fit by expectation-maximization, and return a, μ1, μ2, σ and the gain in log-likelihood over one Gaussian."""
-    shares = np.array([0.5, 0.5])
-    means = np.quantile(x, [0.25, 0.75])
-    sigma = x.std() / 2
-    # The tiny terms keep the density and σ from becoming zero.
+def _fit(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Fit each row of `x` by expectation-maximization, and return a, μ1, μ2 and σ with one value for each."""
+    x = x.T
+    a, (mu1, mu2), sigma = np.full(x.shape[1], 0.5), np.quantile(x, [0.25, 0.75], axis=0), x.std(axis=0) / 2 + _TINY
     for _ in range(_FIT_ROUNDS):
-        density = shares * np.exp(-0.5 * ((x[:, None] - means) / sigma) ** 2) / sigma + 1e-300
-        belongs = density / density.sum(axis=1, keepdims=True)
-        shares = belongs.mean(axis=0)
-        means = x @ belongs / belongs.sum(axis=0)
-        sigma = np.sqrt((belongs * (x[:, None] - means) ** 2).sum() / len(x)) + 1e-9
-    one_gaussian = -len(x) * (np.log(x.std()) + 0.5)  # without the factor √(2π), as is the density
-    gain = np.log(density.sum(axis=1)).sum() - one_gaussian
-    return shares[0], means[0], means[1], sigma, gain
+        log_odds = np.log(a / (1 - a)) + (mu1 - mu2) / sigma**2 * (x - (mu1 + mu2) / 2)
+        in_first = 0.5 + 0.5 * np.tanh(log_odds / 2)
+        a = np.clip(in_first.mean(axis=0), _TINY, 1 - _TINY)
+        moment = (in_first * x).mean(axis=0)
+        mu1, mu2 = moment / a, (x.mean(axis=0) - moment) / (1 - a)
+        sigma = np.sqrt(np.maximum((x**2).mean(axis=0) - a * mu1**2 - (1 - a) * mu2**2, 0)) + _TINY
+    return a, mu1, mu2, sigma
+
+
+def _gain(x: np.ndarray, a: float, mu1: float, mu2: float, sigma: float) -> float:
+    """Return the gain in log-likelihood over one Gaussian. Both are without the factor √(2π)."""
+    first, second = (np.log(share / sigma) - 0.5 * ((x - mu) / sigma) ** 2 for share, mu in ((a, mu1), (1 - a, mu2)))
+    return float(np.logaddexp(first, second).sum() + len(x) * (np.log(x.std() + _TINY) + 0.5))
 
 
 def two_gaussians(differences_ps: np.ndarray) -> TwoGaussians:
@@ -50,11 +55,11 @@ def two_gaussians(differences_ps: np.ndarray) -> TwoGaussians:
     # Far outliers would claim a peak of their own.
     is_near = np.abs(differences_ps - (low + high) / 2) <= 1.5 * (high - low)
     x = differences_ps[is_near] - differences_ps.mean()
-    a, mu1, mu2, sigma, gain = _fit(x)
     rng = np.random.default_rng(0)
-    again = np.array([_fit(rng.choice(x, len(x))) for _ in range(_BOOTSTRAP_ROUNDS)])
-    distance_error = np.std(again[:, 2] - again[:, 1])
-    sigma_error = np.std(again[:, 3])
+    fits = np.array(_fit(np.stack([x, *(rng.choice(x, len(x)) for _ in range(_BOOTSTRAP_ROUNDS))])))
+    (a, mu1, mu2, sigma), again = fits[:, 0], fits[:, 1:]
+    distance_error, sigma_error = np.std(again[2] - again[1]), np.std(again[3])
     has_dip = mu2 - mu1 > _MIN_DISTANCE_SIGMAS * sigma and _MIN_SHARE < a < 1 - _MIN_SHARE
-    beats_one = gain > np.log(len(x))  # the Bayesian information criterion, for two more parameters
+    # This is the Bayesian information criterion, for two more parameters.
+    beats_one = _gain(x, a, mu1, mu2, sigma) > np.log(len(x))
     return TwoGaussians(a, mu1, mu2, sigma, distance_error, sigma_error, two_peaks=bool(has_dip and beats_one))

@@ -1,23 +1,103 @@
 """An error that repeats with the sub-sample phase is shared by channels that see one time, so no residual shows it.
 
-It can be found without labels. Particles know nothing of the sampling clock, so true times favour no phase. The error
-is what has to be taken off a method's times to make theirs even too.
+It can be found without labels, as the error is what has to be taken off a method's times to give them the true times'
+phases. Those are even if the particles arrive over a wide range, and `Arrivals` says how far they are.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fpga_timing.timing.cfd import pick
 from fpga_timing.timing.constraint import Constraint
 
 _HARMONICS = np.arange(1, 5)
-_CHANCE_POWER = 2
-"""A harmonic counts by what it has beyond this many times the power that chance gives it on average."""
-_FADED_RANGE_SAMPLES = 4
-_LEAST_SMOOTHING_SAMPLES = 2
+_SCATTER_SIGMAS = 2
+_ALIASING = 0.06
+"""Over the rise time in samples, this is the first harmonic of the centres' phases for an edge that starts sharply."""
 _LOCKED_BUNCHING = 0.1
-"""The test for a locked clock has a slight liking for the grid of its own, which stays below this."""
+"""The centre of a very fast edge has a slight liking for the grid of its own, which stays below this."""
+_LEAST_SMOOTHING_SAMPLES = 2
+_CENTRING_ROUNDS = 5
+
+
+def edge_centres(pulses: np.ndarray, near: np.ndarray, rise_samples: float) -> np.ndarray:
+    """Return the centroid of the slope of ... x samples `pulses`, under a Gaussian that moves there from `near`.
+
+    It is a noisy time, but with no interpolation between samples it has almost no ripple.
+    """
+    slopes, width = np.diff(pulses).astype(np.float32), max(_LEAST_SMOOTHING_SAMPLES, rise_samples / 2)
+    places, centres = np.arange(slopes.shape[-1], dtype=np.float32) + 0.5, near.astype(np.float32)
+    for _ in range(_CENTRING_ROUNDS):
+        distances = places - centres[..., None]
+        weights = slopes * np.exp(-0.5 * (distances / width) ** 2)
+        centres += np.clip((weights * distances).sum(axis=-1) / np.maximum(weights.sum(axis=-1), 1), -width, width)
+    return centres
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """How evenly the true times of some events cover the phases, as their `edge_centres` show it."""
+
+    centres: np.ndarray
+    weights: np.ndarray
+    """Events x channels. They add up to 1 in each channel, and make the phases of a flat range of arrivals even."""
+    harmonics: np.ndarray
+    """Best estimate of the harmonics that the true phases have, as channels x harmonics."""
+    doubt: np.ndarray
+    """The variance of that estimate."""
+    are_locked: bool
+    """True if a channel clearly favours one phase, as when the clock fires a laser or the range is too short."""
+
+    @classmethod
+    def of(cls, centres: np.ndarray, fired: np.ndarray, rises: list[float]) -> "Arrivals":
+        """Judge events x channels `centres`, in samples from each record's start."""
+        weights, scatter = np.zeros(centres.shape), np.zeros((centres.shape[1], len(_HARMONICS)))
+        for channel in np.flatnonzero(fired.any(axis=0)):
+            times = centres[fired[:, channel], channel]
+            first, last = np.sort(times)[[len(times) // 200, -1 - len(times) // 200]]
+            weights[fired[:, channel], channel] = _faded(times - first, last - first)
+            scatter[channel] = _scatter(times - first, last - first)
+        seen, chance = _harmonics(centres, weights), (weights**2).sum(axis=0)[:, None]
+        # What the centres show is either the true phases', by chance or by an uneven range, or their own ripple.
+        of_arrivals = np.maximum(chance, np.minimum(np.abs(seen), _SCATTER_SIGMAS * scatter) ** 2)
+        of_centres = (_ALIASING / np.outer(rises, _HARMONICS)) ** 2
+        share = of_arrivals / (of_arrivals + of_centres)
+        are_locked = (np.abs(seen[:, 0]) > _LOCKED_BUNCHING + 2.5 * np.sqrt(chance[:, 0])).any()
+        return cls(centres, weights, share * seen, share * of_centres, bool(are_locked))
+
+    def expected(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the harmonics that a method's `times` would have with no ripple, and their variance."""
+        # The method's constant offset turns the harmonics, and its noise trades them for those of chance.
+        coherence, chance = _harmonics(times - self.centres, self.weights), (self.weights**2).sum(axis=0)[:, None]
+        kept = np.minimum(np.abs(coherence) ** 2, 1)
+        return coherence * self.harmonics, kept * self.doubt + (1 - kept) * chance
+
+
+def _faded(times: np.ndarray, span: float) -> np.ndarray:
+    """Return weights for `times` from 0 to `span`, which fade at both ends so that every phase gets the same sum."""
+    faded = np.clip(np.minimum(times, span - times), 0, np.clip(span - 1, 0, 1))
+    return faded / faded.sum() if faded.any() else np.full(len(times), 1 / len(times))
+
+
+def _scatter(times: np.ndarray, span: float) -> np.ndarray:
+    """Return the error of each harmonic from how it differs between stretches of the range, or 1 if there are none.
+
+    A ripple is the same in every stretch. A step or a bump in the arrivals is not.
+    """
+    # Each stretch is a triangle two samples wide, in which a steady slope of the arrivals favours no phase.
+    shifted = times - span % 1 / 2
+    left, right_share = np.floor(shifted).astype(int), shifted % 1
+    stretches, shares = np.concatenate([left, left + 1]), np.concatenate([1 - right_share, right_share])
+    shares[(stretches < 1) | (stretches >= int(span))] = 0
+    stretches = np.clip(stretches, 0, int(span))
+    counts = np.bincount(stretches, shares)
+    if np.count_nonzero(counts) < 2:
+        return np.ones(len(_HARMONICS))
+    sums = np.zeros((len(counts), len(_HARMONICS)), complex)
+    np.add.at(sums, stretches, shares[:, None] * np.tile(_waves(times[:, None])[0].T, (2, 1)))
+    parts = counts / counts.sum()
+    misses = (sums - parts[:, None] * sums.sum(axis=0)) / counts.sum()
+    return np.linalg.norm(misses, axis=0) / np.sqrt(1 - parts @ parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +107,24 @@ class Ripple:
     harmonics: np.ndarray
     """These are the Fourier coefficients of the density of its phases, as channels x harmonics."""
     error_samples: float
-    """The ripple's rms has this statistical error."""
+    """The ripple's rms has this error."""
     is_known: bool
 
     @classmethod
-    def fit(cls, times: np.ndarray, fired: np.ndarray, locked: bool) -> "Ripple":
-        """Fit events x channels `times`, in samples. With a `locked` clock nothing can be known, and it is zero."""
-        weights = _weights(times, fired)
-        chance = (weights**2).sum(axis=0)[:, None]
-        harmonics = (_waves(times) @ weights.T[..., None].astype(np.complex64))[..., 0]
-        beyond_chance = 1 - _CHANCE_POWER * chance / np.maximum(np.abs(harmonics) ** 2, 1e-18)
-        harmonics *= 0 if locked else np.sqrt(np.maximum(beyond_chance, 0))
-        return cls(harmonics, float(np.sqrt(chance.mean()) / (2 * np.pi)), not locked)
+    def fit(cls, times: np.ndarray, arrivals: Arrivals | None, for_search: bool = False) -> "Ripple":
+        """Fit events x channels `times`, in samples. Without `arrivals` nothing can be known, and it is zero.
+
+        A harmonic counts by the power that it has beyond the doubt on the true phases. `for_search`, the doubt is added
+        to it instead, since a search would find the setting whose ripple just hides there.
+        """
+        if arrivals is None:
+            return cls(np.zeros((times.shape[1], len(_HARMONICS)), np.complex64), 0.0, is_known=False)
+        expected, doubt = arrivals.expected(times)
+        harmonics = _harmonics(times, arrivals.weights) - expected
+        size = np.maximum(np.abs(harmonics), 1e-9)
+        counted = size + np.sqrt(doubt) if for_search else np.sqrt(np.maximum(size**2 - doubt, 0))
+        error_samples = float(np.sqrt(doubt[:, 0].mean()) / (2 * np.pi))
+        return cls(harmonics * counted / size, error_samples, is_known=True)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """Return the error of each of events x channels `times`. It is minus the integral of the density's excess."""
@@ -60,6 +146,10 @@ class Ripple:
         return constraint.pulls(times - ripple) + ripple
 
 
+def _harmonics(times: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (_waves(times) @ weights.T[..., None].astype(np.complex64))[..., 0]
+
+
 def _waves(times: np.ndarray) -> np.ndarray:
     """Return exp(2πi·m·t) for each harmonic m, as channels x harmonics x events."""
     angles = 2 * np.pi * (times - np.floor(times)).T.astype(np.float32, order="C")
@@ -67,40 +157,3 @@ def _waves(times: np.ndarray) -> np.ndarray:
     for _ in _HARMONICS[1:]:
         waves.append(waves[-1] * waves[0])
     return np.stack(waves, axis=1)
-
-
-def _weights(times: np.ndarray, fired: np.ndarray) -> np.ndarray:
-    """Return weights that add up to 1 in each channel.
-
-    Arrivals that end sharply in the middle of a sample would favour some phases. Fading them out over one sample at
-    each end undoes that.
-    """
-    weights = np.zeros(times.shape)
-    for channel in np.flatnonzero(fired.any(axis=0)):
-        own = times[fired[:, channel], channel]
-        first, last = np.sort(own)[[len(own) // 200, -1 - len(own) // 200]]
-        faded = np.clip(np.minimum(own - first, last - own), 0, 1)
-        if last - first < _FADED_RANGE_SAMPLES or not faded.any():
-            faded = np.ones(len(own))
-        weights[fired[:, channel], channel] = faded / faded.sum()
-    return weights
-
-
-def is_locked(counts: np.ndarray, fired: np.ndarray, rises: list[float]) -> bool:
-    """Say whether the pulses favour a sub-sample phase, as when the clock itself fires a laser.
-
-    The centre of the steepest part of a smoothed pulse has almost no liking for the grid.
-    """
-    from scipy.ndimage import gaussian_filter1d
-
-    for channel in np.flatnonzero(fired.any(axis=0)):
-        records = counts[fired[:, channel], channel].astype(float)
-        width = max(_LEAST_SMOOTHING_SAMPLES, rises[channel] / 3)
-        slope = np.abs(gaussian_filter1d(records, width, order=1, mode="nearest"))
-        top = slope[:, 1:-1].argmax(axis=1) + 1
-        left, centre, right = (pick(slope, top + step) for step in (-1, 0, 1))
-        phases = (right - left) / (2 * np.maximum(2 * centre - left - right, 1e-12))
-        bunching = np.abs(np.exp(2j * np.pi * phases).mean())
-        if bunching > _LOCKED_BUNCHING + 2.5 / np.sqrt(len(records)):
-            return True
-    return False

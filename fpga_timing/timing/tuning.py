@@ -10,7 +10,7 @@ import numpy as np
 
 from fpga_timing.timing.classical import Setting
 from fpga_timing.timing.constraint import Balance, Constraint
-from fpga_timing.timing.phase import Ripple
+from fpga_timing.timing.phase import Arrivals, Ripple
 from fpga_timing.timing.resolution import score, scores
 
 Validity = Callable[[Setting, int | None], bool]
@@ -44,19 +44,21 @@ class Scan:
     constraint: Constraint
     reference: np.ndarray
     """Times are kept as their distance from these, which is small enough for float32."""
-    locked: bool
+    arrivals: Arrivals | None
     settings: list[Setting] = field(default_factory=list)
     _evened: list[np.ndarray] = field(default_factory=list)
     _ripples: list[np.ndarray] = field(default_factory=list)
+    _shared: list[float] = field(default_factory=list)
     _scores: list[float] = field(default_factory=list)
 
-    def add(self, setting: Setting, times: np.ndarray) -> None:
-        """Take in a setting's events x channels `times`, in samples from each record's start."""
-        ripple = Ripple.fit(times, self.constraint.fired, self.locked)(times)
+    def add(self, setting: Setting, times: np.ndarray, shared_noise_samples: float) -> None:
+        """Take in a setting's events x channels `times`, in samples from each record's start, and its hidden error."""
+        ripple = Ripple.fit(times, self.arrivals, for_search=True)(times)
         self.settings.append(setting)
         self._evened.append((times - ripple - self.reference).astype(np.float32))
         self._ripples.append(ripple.astype(np.float16))
-        self._scores.append(score(self.constraint.pulls(times - ripple) + ripple))
+        self._shared.append(shared_noise_samples)
+        self._scores.append(np.hypot(score(self.constraint.pulls(times - ripple) + ripple), shared_noise_samples))
 
     def tuned(self, is_valid: Validity) -> Tuned:
         order = np.argsort(self._scores, kind="stable")
@@ -66,17 +68,19 @@ class Scan:
         balance = Balance.of(self.constraint, times - self.constraint.offsets(times))
         chosen = dict.fromkeys(np.flatnonzero(self.constraint.diagonal.any(axis=0)).tolist(), common)
         for channel in [*chosen] * _ROUNDS:
-            chosen[channel] = self._improve(balance, channel, chosen[channel], is_valid)
+            chosen[channel] = self._improve(balance, channel, chosen[channel], common, is_valid)
         own = {channel: self.settings[index].of(channel) for channel, index in chosen.items() if index != common}
         return Tuned(self.settings[common], len(order) if rank is None else rank, own)
 
-    def _improve(self, balance: Balance, channel: int, current: int, is_valid: Validity) -> int:
+    def _improve(self, balance: Balance, channel: int, current: int, common: int, is_valid: Validity) -> int:
         """Return the valid setting that brings one channel nearest to the others, and move the balance to it."""
         used = self.constraint.diagonal[:, channel] > 0
         changes = np.stack([times[used, channel] for times in self._evened]) - self._evened[current][used, channel]
         changes -= changes.mean(axis=1, keepdims=True)
         pulls = (balance.misses(channel) + changes) * np.sqrt(self.constraint.diagonal[used, channel])
         found = scores(pulls + np.stack([ripple[used, channel] for ripple in self._ripples]))
+        # What a channel's new setting shares with the others' old one lies between what each shares with itself.
+        found = np.sqrt(found**2 + np.array(self._shared) * self._shared[common])
         found[current] *= 1 - 1 / np.sqrt(used.sum())  # a gain within the statistical error is likely to be chance
         order = np.argsort(found, kind="stable")
         valid = (int(order[rank]) for rank in _ranks(len(order)) if is_valid(self.settings[order[rank]], channel))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fpga_timing.console import console
 from fpga_timing.dataset.prepare import Dataset
-from fpga_timing.measurement.pickup import SUSPECT
+from fpga_timing.measurement.ingredients import SUSPECT
 from fpga_timing.training import sizing
 from fpga_timing.training.learn import Calibrated, Watch
 from fpga_timing.training.records import Guard, History, Sizing

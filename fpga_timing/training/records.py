@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from fpga_timing.fixed.format import Format
-from fpga_timing.measurement.pickup import Pickup
+from fpga_timing.measurement.ingredients import Pickup
 
 
 @dataclass
