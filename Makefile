@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-slow lint pins
+.PHONY: install demo test test-firmware test-slow lint pins
 
 install: $(VENV)/installed
 
@@ -14,13 +14,19 @@ $(VENV)/installed: pyproject.toml constraints.txt
 demo: install
 	$(BIN)/fpga-timing run configs/quickstart.yaml
 
-test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests
-
-# These train many cores, and simulate, mutate, prove and route many designs.
 # Compiling da4ml takes minutes longer than running it as plain Python on the tests' small networks.
+PYTEST := NUMBA_DISABLE_JIT=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test: install
+	$(PYTEST) tests
+
+# C simulation, AMD's flow with a stand-in for the tool, RTL, mutants and routing.
+test-firmware: install
+	$(PYTEST) firmware_tests
+
+# Those, and the tests that train many cores or kill real processes.
 test-slow: install
-	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --numprocesses 2 --dist loadfile slow_tests
+	$(PYTEST) slow_tests firmware_tests
 
 lint: install
 	$(BIN)/ruff check .

@@ -24,6 +24,8 @@ from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.report.material import PLOT_NAMES
 from fpga_timing.report.plots import PLOTS
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 COMMAND = [sys.executable, "-m", "fpga_timing"]
 
 

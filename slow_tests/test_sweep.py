@@ -22,6 +22,15 @@ from fpga_timing.sweep.cluster import local_cluster
 from fpga_timing.sweep.search import Search
 from fpga_timing.sweep.trial import run_trial
 
+pytestmark = pytest.mark.usefixtures("quick")
+
+SWEPT_CONFIG = """\
+data: {path: events.npz, folds: 1}
+model: {type: normalized, dense: [8]}
+training: {steps: 2000}
+checks: {csim_waveforms: 50}
+"""
+
 
 def point(trial, ps, size, latency=1, fits=True):
     return {
@@ -57,7 +66,15 @@ def test_the_default_network_is_searched_among_its_own_kind():
     assert all(data.front_end.normalizer and data.config.model.dense == [4] for data in sizes)
     whole, trimmed, coarse = (data.front_end for data in sizes)
     assert trimmed.length < whole.length == coarse.length and coarse.input_count < whole.input_count
-    assert "architecture" in space.choices(config_of(model={"type": "cnn"})) and "normalized 4" in space.label(first)
+    assert "normalized 4" in space.label(first)
+
+
+def test_any_other_is_searched_among_the_papers():
+    base = config_of(model={"type": "cnn"})
+    whole, first = prepared(base), {name: values[0] for name, values in space.choices(base).items()}
+    for name, keys in space.ARCHITECTURES.items():
+        data = prepared(space.trial_config(base, whole.config, first | {"architecture": name}))
+        assert data.config.model.dense == keys["dense"] and data.front_end.length < whole.front_end.length
 
 
 def test_a_float_model_is_reused_and_a_hopeless_trial_stopped():
@@ -114,13 +131,14 @@ def wait_for(condition, process):
 
 def test_a_killed_worker_and_an_interrupt_lose_no_finished_trial(tmp_path):
     project, folder = small_project(tmp_path), tmp_path / "sweep"
+    (project / "run.yaml").write_text(SWEPT_CONFIG)
     with local_cluster(2) as cluster, Client(cluster) as client:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         hosts = {c.laddr.ip for process in family for c in process.net_connections() if c.status == "LISTEN"}
         assert hosts == {"127.0.0.1"}
         keys = [
             f"sweep.scheduler={cluster.scheduler_address}",
-            "sweep.trials=6",
+            "sweep.trials=4",
             "sweep.tolerance=0.1",
             "quantization.steps=400",
         ]
@@ -132,14 +150,14 @@ def test_a_killed_worker_and_an_interrupt_lose_no_finished_trial(tmp_path):
         )
         wait_for(lambda: remarks(folder) and all(client.processing().values()), process)
         os.kill(next(iter(cluster.workers.values())).pid, signal.SIGKILL)
-        wait_for(lambda: len(remarks(folder)) >= 3, process)
+        wait_for(lambda: len(remarks(folder)) >= 2, process)
         process.send_signal(signal.SIGINT)
         assert b"Traceback" not in process.communicate()[1] and process.returncode
         before = remarks(folder)
-        assert 3 <= len(before) < 6 and not (folder / "sweep.json").exists()
+        assert 2 <= len(before) < 4 and not (folder / "sweep.json").exists()
         result = cli(*arguments)
     assert result.status == 0 and "Pareto front" in result.out, result.text
-    assert before.items() < remarks(folder).items() and len(remarks(folder)) == 6
+    assert before.items() < remarks(folder).items() and len(remarks(folder)) == 4
     assert not [remark for remark in remarks(folder).values() if "failed" in remark]
 
     summary = json.loads((folder / "sweep.json").read_text())

@@ -13,6 +13,9 @@ from helpers import SMALL_CONFIG, cli, random_core, report_of, simulated
 
 import fpga_timing
 from fpga_timing import CheckFailed, InputError
+from fpga_timing.report.plots import residuals
+
+pytestmark = pytest.mark.usefixtures("quick")
 
 SECTIONS = yaml.safe_load(SMALL_CONFIG) | {"data": {"folds": 1}}
 
@@ -35,6 +38,7 @@ def test_fit_gives_what_the_command_gives_and_leaves_no_file(finished, tmp_path,
     assert result.resolution["fixed"].std_ps == report["resolution"]["fixed"]["std_ps"]
     assert "fixed-point core" in repr(result) and repr(result).splitlines()[-1].startswith("PASSED")
     assert "<table>" in result._repr_html_() and "PASSED" in result._repr_html_()
+    monkeypatch.setattr("fpga_timing.report.plots.PLOTS", (residuals,))
     assert result.plots()["residuals"]._repr_png_().startswith(b"\x89PNG")
 
     saved = result.save(tmp_path / "saved").rename(tmp_path / "moved")

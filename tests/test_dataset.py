@@ -10,6 +10,8 @@ from fpga_timing.config_file import as_yaml, read_config
 from fpga_timing.dataset.prepare import split
 from fpga_timing.evaluation.baselines import Baselines
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 EVENTS = simulated()
 
 

@@ -13,6 +13,8 @@ from fpga_timing.training.integers import integer_layers
 from fpga_timing.training.own_model import adopt, read_model
 from fpga_timing.training.tensorflow import keras
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 L = keras.layers
 CHAINS = {
     "convolutions": lambda: [

@@ -7,6 +7,8 @@ from helpers import cli
 from fpga_timing.report.method_wording import comparison
 from fpga_timing.timing.resolution import Ratio
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 
 def test_the_page_is_self_contained_and_opens_with_the_verdict(finished):
     page = (finished / "run/report.html").read_text()

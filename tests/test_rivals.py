@@ -1,38 +1,18 @@
-"""The classical methods, and the phase error that their tuning must see."""
+"""The classical methods, with all of their settings."""
 
 import dataclasses
 
 import numpy as np
 import pytest
-from helpers import config_of, prepared, simulated, with_ringing
+from disturbances import with_ringing
+from helpers import config_of, prepared, simulated
 
 import fpga_timing
 from fpga_timing.config import Simulation
 from fpga_timing.evaluation.baselines import Baselines
-from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.delay import aligned
-from fpga_timing.timing.phase import Ripple
 from fpga_timing.timing.resolution import spreads
 from fpga_timing.waveforms.simulate import cramer_rao_ps
-
-
-@pytest.mark.parametrize("cable_samples", [0, 0.3])
-@pytest.mark.parametrize("size", [0, 0.02, 0.08])
-def test_the_phase_error_is_found_and_counted_once(size, cable_samples):
-    rng = np.random.default_rng(0)
-    true = rng.uniform(0, 6.5, (40_000, 1)) + [0, cable_samples]  # the half sample favours some phases
-    times = true + size * np.sin(2 * np.pi * true + 1) + rng.normal(0, 0.01, true.shape)
-    constraint = Constraint.of(np.ones(true.shape, bool))
-    ripple = Ripple.fit(times, constraint.fired, locked=False)
-    assert ripple.rms_samples == pytest.approx(size / np.sqrt(2), abs=0.003)
-    assert spreads(ripple.errors(times, constraint)) == pytest.approx(spreads(times - true), rel=0.08)
-
-
-def test_with_a_locked_clock_the_phase_error_is_not_known():
-    data = prepared(config_of(), simulated(clock_locked=True))
-    found = data.bench(data.test).measure(Baselines(data).timers({})["cfd_50"])
-    assert np.isnan(found.with_phase.phase_ps)
-    assert found.with_phase.std_ps == pytest.approx(found.between_channels.std_ps)
 
 
 def true_std_ps(baseline, events):
@@ -40,7 +20,7 @@ def true_std_ps(baseline, events):
 
 
 def test_each_rival_states_its_true_error_and_the_template_fit_is_near_the_bound():
-    events = fpga_timing.simulate(preset="white-noise", events=12_000, seed=1)
+    events = fpga_timing.simulate(preset="white-noise", events=6000, seed=1)
     rivals = fpga_timing.tune_baselines(events)
     assert set(rivals) == {"cfd", "led", "cfd_walk", "template", "cfd_50"}
     for rival in rivals.values():

@@ -10,6 +10,8 @@ from helpers import cli, report_of, save_events, simulated
 import fpga_timing
 from fpga_timing.pipeline.folder import RunFolder
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 
 def rerun(project, *overrides):
     result = cli("run", project / "run.yaml", "--out", project / "run", *(f"--set={o}" for o in overrides))

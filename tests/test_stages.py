@@ -18,6 +18,8 @@ from fpga_timing.pipeline import stages
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Outcome
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 CSIM = {"hls", "csim"}
 VERILOG = {"verilog", "verilator", "yosys", "nextpnr"}
 STIMULI = {"stimuli", *CSIM, *VERILOG}

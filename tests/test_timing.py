@@ -1,16 +1,14 @@
 import numpy as np
 import pytest
-from helpers import simulated
+from helpers import bench_of, simulated
 
 from fpga_timing.config import Simulation
-from fpga_timing.measurement.linearity import Probe
 from fpga_timing.timing.calibration import calibrate
 from fpga_timing.timing.cfd import cfd, low_pass
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.delay import delayed
 from fpga_timing.timing.drift import two_gaussians
 from fpga_timing.timing.led import fit_slewing, led, slewing_terms
-from fpga_timing.timing.phase import is_locked
 from fpga_timing.timing.resolution import score
 from fpga_timing.timing.template import STEPS, fit_template
 from fpga_timing.timing.truth import against_truth
@@ -74,15 +72,14 @@ def test_delay_moves_a_smooth_pulse(delay):
 
 @pytest.mark.parametrize("locked", [False, True])
 def test_probe_tells_honest_methods_from_those_that_lie(locked):
-    counts = simulated(preset="white-noise", noise_counts=5, rise_ns=4, clock_locked=locked).waveforms - 200
-    fired = np.ones(counts.shape[:2], bool)
-    check = Probe(counts, fired, counts.max(-1), lambda records: (records > 400).argmax(-1), locked)
-    small = (counts.max(-1) < np.quantile(counts.max(-1), 0.3))[check.events]
+    bench = bench_of(simulated(preset="white-noise", noise_counts=5, rise_ns=4, clock_locked=locked, events=4000))
+    check = bench.linearity_probe()
+    small = check.view.heights < np.quantile(check.view.heights, 0.3)
 
     def honest(records):
-        return cfd(records.astype(float), 0.4)
+        return cfd(records - 200.0, 0.4)
 
-    assert is_locked(counts, fired, [6, 6]) == locked
+    assert bench.detector.clock_locked == locked
     assert check(honest).fault is None
     shrunk = check(lambda r: 0.93 * honest(r) + np.linspace(0, 9, len(r))[:, None])
     assert shrunk.fault is None and not shrunk.fit_for_a_baseline

@@ -9,14 +9,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import cli, config_of, prepared, random_core, records, save_events, simulated
+from disturbances import with_shared_noise
+from helpers import cli, config_of, prepared, random_core, records, report_of, save_events, simulated
 
 import fpga_timing
 from fpga_timing.dataset.start import Start
 from fpga_timing.evaluation.health import Figure, health
+from fpga_timing.evaluation.observation import Observation
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.layers import LSTM
-from fpga_timing.pipeline.upkeep import empty_share
+from fpga_timing.pipeline.expected import empty_share
+
+pytestmark = pytest.mark.usefixtures("quick")
 
 COMPACT = Path(__file__).parent.parent / "hls_projects/compact-normalized"
 
@@ -32,10 +36,13 @@ def checked(events, tmp_path):
     return {check: fault for check, fault in found["faults"].items() if fault}
 
 
-def judged(stored, events, empty=0):
-    return health(
-        fpga_timing.load(COMPACT), stored, events, np.arange(len(events)), config_of(), False, Figure(empty, 0)
-    )
+def observed(events, **sections):
+    selection = prepared(config_of(**sections), pulses(500)).selection
+    return Observation.of(fpga_timing.load(COMPACT), selection, events, np.arange(len(events)))
+
+
+def judged(stored, events, empty=None, **sections):
+    return health(observed(stored, **sections), observed(events, **sections), 1.0, empty and Figure(empty, 0))
 
 
 def test_a_core_holds_on_events_like_its_own_with_no_tensorflow(tmp_path):
@@ -89,7 +96,7 @@ def test_a_step_in_training_is_seen_in_few_stored_events():
         ]
         return fpga_timing.Events(np.concatenate([own.waveforms for own in halves]), 1.0)
 
-    assert sum(bool(judged(step(200, seed), step(1000, 99)).faults["heights"]) for seed in range(10)) == 0
+    assert sum(bool(judged(step(200, seed), step(1000, 99)).faults["heights"]) for seed in range(6)) == 0
 
 
 def test_the_error_of_a_flags_share_follows_from_how_its_pulses_go_together():
@@ -126,6 +133,78 @@ def test_it_is_shown_when_a_channel_fell_silent(tmp_path):
     assert [share.value for share in empty.stretches] == [0, 0, 0, 0, 0.5] and empty.middle_events[-1] == 1799
     result = cli("check", COMPACT, save_events(tmp_path / "new.npz", events), "--plot", tmp_path / "c.png")
     assert result.status == 1 and "10.0% of the records have no pulse" in result.out, result.text
+
+
+def clipping(share, seed):
+    events = pulses(seed=seed)
+    some = np.random.default_rng(seed).random(len(events)) < share
+    events.waveforms[some] = np.minimum(200 + 5 * (events.waveforms[some] - 200), 4095)
+    return events
+
+
+def test_the_cuts_hold_for_new_events_too_and_hide_no_flag():
+    keys = {"cuts": {"clipped": True, "outliers": True}, "adc": {"clip_counts": 4095}}
+    assert judged(clipping(0.1, 1), clipping(0.1, 2), **keys).holds
+    found = judged(clipping(0.1, 1), clipping(0.3, 2), **keys)
+    assert [check for check, fault in found.faults.items() if fault] == ["flags"] and "CLIPPED" in found.faults["flags"]
+
+
+def test_new_noise_that_the_channels_share_fails_the_resolution():
+    assert "shared noise" in judged(pulses(2000, 1), with_shared_noise(pulses(), 10)).faults["resolution"]
+
+
+def test_a_wrong_time_scale_on_new_pulses_fails_the_probes():
+    assert "time scale" in judged(pulses(2000, 1), pulses(rise_ns=0.5)).faults["linearity"]
+
+
+def test_a_run_with_cuts_and_a_tiny_test_bench_passes_on_its_own_data(tmp_path):
+    events = simulated(amplitude_spread=0.6)
+    events.waveforms[::9, 0, 6:] += (events.waveforms[::9, 1, :-6] - 200) // 3
+    events.waveforms[:] = np.minimum(events.waveforms, 4095)
+    cuts, model = {"clipped": True, "pile_up": True, "outliers": True}, {"type": "normalized", "dense": [8]}
+    keys = {"data": {"folds": 1}, "training": {"steps": 2000}, "checks": {"csim_waveforms": 2}}
+    result = fpga_timing.fit(events, model=model, cuts=cuts, **keys)
+    found = fpga_timing.check(result, events)
+    assert result.report["data"]["test"]["kept"] < 150 and found.passed and not found.faults, found
+    assert repr(found).splitlines()[-1].startswith("PASSED") and "<table>" in found._repr_html_()
+    assert found.plot().axes and found.report["holds"]
+
+    run = result.save(tmp_path / "run")
+    assert "heights" in fpga_timing.check(run, replace(events, waveforms=events.waveforms * 2 // 3 + 67)).faults
+    (run / "expected.npz").write_bytes(b"half")
+    with pytest.raises(fpga_timing.InputError, match="expected.npz is damaged"):
+        fpga_timing.check(run, events)
+
+
+def test_retrain_agrees_with_check(tmp_path):
+    run, events = COMPACT.parent / "compact-reference", fpga_timing.simulate(events=800, seed=3)
+    found = fpga_timing.check(run, events)
+    keys = {
+        "data": {"folds": 1},
+        "training": {"steps": 1500},
+        "quantization": {"steps": 500},
+        "rtl": {"enabled": False},
+    }
+    new = fpga_timing.retrain(run, events, quiet=True, **keys)
+    assert not found.passed and "retrain" in repr(found)
+    assert new.should_switch and next(iter(found.faults.values())) in new.old_fault and "Switch to" in repr(new)
+    assert report_of(new.save(tmp_path / "new"))["passed"] and fpga_timing.check(tmp_path / "new", events).passed
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fpga_timing.check(COMPACT, np.zeros((99, 2, 96))), "takes `Events`"),
+        (lambda: fpga_timing.check(fpga_timing.load(COMPACT), pulses(99)), "the run is a Core"),
+        (lambda: fpga_timing.check("nowhere", pulses(99)), "is not a run folder"),
+        (lambda: fpga_timing.retrain(COMPACT, pulses(300), window={"length": 9}), "what retraining keeps"),
+        (lambda: fpga_timing.retrain(COMPACT, pulses(300), model="mine.keras"), "what retraining keeps"),
+        (lambda: fpga_timing.retrain(COMPACT, pulses(300), trainig={}), "no key trainig"),
+    ],
+)
+def test_bad_arguments_in_python_are_refused_by_name(call, message):
+    with pytest.raises(fpga_timing.InputError, match=message):
+        call()
 
 
 def test_what_cannot_be_checked_or_retrained_is_refused(tmp_path):

@@ -11,6 +11,8 @@ from fpga_timing import InputError
 from fpga_timing.fixed.fold import fold
 from fpga_timing.sweep import space
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 
 def reordered(events, channel, order):
     waveforms = events.waveforms.copy()

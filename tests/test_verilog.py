@@ -201,9 +201,9 @@ def test_a_system_starts_with_the_offsets_of_the_training_events(tmp_path):
     offsets_ns = np.array(design_of(job).registers.named("offset_ticks").defaults) * core.tick_ps / 1e3
     assert np.allclose(offsets_ns, [-0.35, 0.35, 0], atol=0.005)
 
-    replace(stored, offsets_samples=None).save(run / "stimuli.npz")  # as an earlier release wrote it
-    found = design_of(job).offsets_samples
-    assert np.allclose(found, stored.offsets_samples, atol=0.005) and (found != stored.offsets_samples).all()
+    for offsets, expected in ((np.array([1, -1]), [1, -1]), (None, [-0.35, 0.35])):  # an earlier release stored none
+        replace(stored, offsets_samples=offsets).save(run / "stimuli.npz")
+        assert np.allclose(design_of(job_of(run)).offsets_samples, expected, atol=0.005)
 
 
 @pytest.mark.parametrize("name", ["compact-normalized", "compact-reference"])

@@ -71,13 +71,6 @@ def simulated(**keys):
     return simulate(Simulation.model_validate({"events": 800, "samples": 80, "noise_counts": 40} | keys))
 
 
-def with_ringing(events, period_ns=7, start_ns=-15, counts=35):
-    """Add a pulser's pickup, which keeps step with the true time and not with each channel's jitter."""
-    age_ns = np.arange(events.waveforms.shape[2]) - events.true_time_ns[..., None] - start_ns
-    ringing = counts * (age_ns > 0) * np.exp(-np.abs(age_ns) / 30) * np.sin(2 * np.pi * age_ns / period_ns)
-    return dataclasses.replace(events, waveforms=np.rint(events.waveforms + ringing))
-
-
 def save_events(path, events, **changes):
     np.savez(path, **{"sample_period_ns": events.sample_period_ns} | events.arrays() | changes)
     return path
@@ -95,6 +88,11 @@ def config_of(**sections):
 
 def prepared(config, events=None, own=None):
     return prepare(config, Loaded.all_of(events or simulated(), "events.npz"), own)
+
+
+def bench_of(events):
+    data = prepared(config_of(), events)
+    return data.bench(data.test)
 
 
 def front_end(**changes):

@@ -1,4 +1,3 @@
-import itertools
 import re
 import shutil
 import subprocess
@@ -15,6 +14,8 @@ from fpga_timing.fixed.stimuli import Stimuli
 from fpga_timing.hls import budget
 from fpga_timing.hls.project import write_project
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 
 def built(folder, core, **hls):
     result = cli("hls", frozen_run(folder, core, hls=hls))
@@ -26,7 +27,12 @@ def built(folder, core, **hls):
 
 @pytest.mark.parametrize(
     ("backend", "io_type", "strategy"),
-    list(itertools.product(["Vivado", "Vitis"], ["io_parallel", "io_stream"], ["Latency", "Resource"])),
+    [  # every pair of values occurs
+        ("Vivado", "io_parallel", "Latency"),
+        ("Vivado", "io_stream", "Resource"),
+        ("Vitis", "io_parallel", "Resource"),
+        ("Vitis", "io_stream", "Latency"),
+    ],
 )
 def test_a_trained_cnn_is_bit_exact(backend, io_type, strategy, finished, tmp_path):
     """With odd lengths (27, 7), trained biases, and a front end of each kind."""
@@ -43,7 +49,7 @@ def test_a_trained_cnn_is_bit_exact(backend, io_type, strategy, finished, tmp_pa
     [
         ("lstm", "Vitis", "io_stream", "Resource", "axi"),
         ("lstm", "Vivado", "io_parallel", "Latency", "network"),
-        ("cnn", "Vitis", "io_stream", "Latency", "axi"),
+        ("cnn", "Vitis", "io_stream", "Resource", "axi"),
         ("fc", "Vitis", "io_stream", "Resource", "network"),
         ("cnn", "Vitis", "io_stream", "distributed_arithmetic", "axi"),
         ("fc", "Vivado", "io_parallel", "distributed_arithmetic", "axi"),

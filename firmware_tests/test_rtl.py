@@ -15,6 +15,8 @@ from fpga_timing.rtl.bench.streams import Source
 from fpga_timing.rtl.bench.system_trials import SystemTrials
 from fpga_timing.tools import run_tool
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 SHORT = {"length": 9, "before": 3}
 LONG_LAG = with_pile_up(front_end(**SHORT, baseline_samples=8), lag=11)
 SIGNED = front_end(adc=Format(13, 0), dropped_bits=0)

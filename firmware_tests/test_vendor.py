@@ -15,6 +15,8 @@ from helpers import cli, frozen_run, random_core, report_of
 from fpga_timing.hls.vendor.reports import timing_summary
 from fpga_timing.hls.vendor.stall import Progress
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 SOLUTION = "myproject_prj/solution1"
 VENDOR_COMMANDS = """open_project set_top add_files open_solution config_array_partition config_schedule config_compile
 set_part create_clock set_clock_uncertainty csim_design csynth_design cosim_design export_design exec

@@ -13,8 +13,12 @@ from verilog import playing
 
 import fpga_timing
 from fpga_timing.atomic import file_hash
+from fpga_timing.config import Simulation
 from fpga_timing.rtl.bench.loading_trials import loading_of
 from fpga_timing.rtl.ports import BANK
+from fpga_timing.waveforms.simulate import cramer_rao_ps
+
+pytestmark = pytest.mark.usefixtures("quick")
 
 ROOT = Path(__file__).parent.parent
 
@@ -22,6 +26,7 @@ ROOT = Path(__file__).parent.parent
 def test_a_detector_that_has_aged_is_retrained_and_loaded_while_it_runs(tmp_path):
     run, new = shutil.copytree(ROOT / "hls_projects/compact-normalized", tmp_path / "run"), tmp_path / "new"
     assert cli("rtl", run, "--set=rtl.network=loadable", "--set=rtl.hits=10000").status == 0
+    assert 0 < report_of(run)["rtl"]["engine"]["lut"] < report_of(run)["rtl"]["lut"]
     verilog = {file.name: file_hash(file) for file in (run / "rtl").glob("*.v")}
 
     windows = read_out(run, tmp_path / "windows.bin", 5000, seed=1)
@@ -53,17 +58,8 @@ def test_a_detector_that_has_aged_is_retrained_and_loaded_while_it_runs(tmp_path
         assert np.median(errors[is_new]) == pytest.approx(np.median(errors[~is_new]), abs=0.006)
 
     fresh = fpga_timing.simulate(**AGED, events=6000, seed=3)
-    keys = [f"--set=simulation.{key}={value}" for key, value in AGED.items()]
-    assert (
-        cli(
-            "run", ROOT / "configs/compact.yaml", "--out", tmp_path / "scratch", "--set=rtl.enabled=false", *keys
-        ).status
-        == 0
-    )
-    old_ps, new_ps, scratch_ps = (
-        true_error_ps(fpga_timing.load(own), fresh) for own in (run, new, tmp_path / "scratch")
-    )
-    assert new_ps < 1.05 * scratch_ps and new_ps < old_ps
+    old_ps, new_ps = (true_error_ps(fpga_timing.load(own), fresh) for own in (run, new))
+    assert new_ps < 1.15 * cramer_rao_ps(Simulation(**AGED)) < old_ps  # benchmarks/retraining.py trains from scratch
 
     result = cli("check", new, read_out(run, tmp_path / "later.bin", 800, seed=4))
     assert result.status == 0, result.text

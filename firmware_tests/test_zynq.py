@@ -11,6 +11,8 @@ from helpers import cli, front_end, frozen_run, normalized_front_end, random_cor
 
 from fpga_timing.fixed.format import Format
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 VIVADO = """
 proc unknown {name args} { puts "CALL $name $args" }
 foreach name {get_bd_cells get_bd_pins get_bd_intf_pins get_files get_runs} { proc $name {what} { return $what } }
