@@ -12,7 +12,10 @@ ROOT = Path(__file__).resolve().parent.parent
 RUNS = Path(os.environ.get("FPGA_TIMING_RUNS", ROOT / "hls_projects" / "benchmarks"))
 """Runs are kept, so a benchmark that is repeated only prints its table. Delete them to measure anew."""
 COMMAND = [sys.executable, "-m", "fpga_timing"]
-RECORDED = ["drs4-bar", "cosmo-sipm", "lgad-testbeam", "two-bars", "drs4-3pmt", "unlike-channels", "led-pickup"]
+RECORDED = [
+    *("drs4-bar", "cosmo-sipm", "lgad-testbeam", "two-bars", "drs4-3pmt", "unlike-channels", "led-pickup"),
+    *("ccb-pair", "ge-nai", "dt5740-pulser", "picosec-mcp"),
+]
 
 
 def recorded(name):
@@ -57,6 +60,11 @@ def run(config, name, *overrides):
 def run_least(name, seed):
     """Return the report of a data set's least config. Only the first seed is cross-validated."""
     return run(least_config(name), f"{name}-{seed}", f"seed={seed}", *(["data.folds=1"] if seed else []))
+
+
+def verdict(report):
+    failed = [name for name, check in report["checks"].items() if not check["passed"]]
+    return (", ".join(failed) or "passed") + (" (guard)" if "pickup_guard" in report else "")
 
 
 def row(*cells):

@@ -3,14 +3,16 @@
 python benchmarks/health.py [DATA SET ...]
 """
 
+import dataclasses
 import math
-import subprocess
 import sys
-import tempfile
 
 import numpy as np
-from common import COMMAND, RECORDED, RUNS, header, recorded, row, run_least
+from common import RECORDED, RUNS, header, least_config, recorded, row, run, run_least
 
+import fpga_timing
+
+CUTS = ["cuts.clipped=true", "cuts.pile_up=true", "cuts.outliers=true"]
 GAIN = 0.75
 LATE_RESOLUTIONS = 2
 
@@ -24,24 +26,27 @@ def changed(waveforms, late_samples):
     return {"as they are": waveforms, "less gain": weak, "a channel is late": late, "a channel falls silent": silent}
 
 
-def holds(folder, arrays):
-    with tempfile.NamedTemporaryFile(suffix=".npz") as file:
-        np.savez(file.name, **arrays)
-        done = subprocess.run([*COMMAND, "check", folder, file.name], capture_output=True, text=True)
-    if done.returncode > 1 or "Traceback" in done.stderr:  # a crash exits with 1 too
-        sys.exit(done.stderr)
-    return done.returncode == 0
+def holds(name, events):
+    try:
+        return fpga_timing.check(RUNS / name, events).passed
+    except fpga_timing.CheckFailed:  # hardly any event is left
+        return False
 
 
-def verdicts(name, seed):
-    report, arrays = run_least(name, seed), dict(np.load(recorded(name)))
-    resolution_samples = report["resolution"]["fixed"]["robust_ps"] / 1e3 / report["data"]["sample_period_ns"]
-    changes = changed(arrays["waveforms"], math.ceil(LATE_RESOLUTIONS * resolution_samples))
-    return {label: holds(RUNS / f"{name}-{seed}", arrays | {"waveforms": own}) for label, own in changes.items()}
+def verdicts(name, seed, events):
+    resolution_ns = run_least(name, seed)["resolution"]["fixed"]["robust_ps"] / 1e3
+    changes = changed(events.waveforms, math.ceil(LATE_RESOLUTIONS * resolution_ns / events.sample_period_ns))
+    return {
+        label: holds(f"{name}-{seed}", dataclasses.replace(events, waveforms=waveforms))
+        for label, waveforms in changes.items()
+    }
 
 
 for number, data_set in enumerate(sys.argv[1:] or RECORDED):
-    seeds = [verdicts(data_set, seed) for seed in range(3)]
+    events = fpga_timing.read(recorded(data_set))
+    seeds = [verdicts(data_set, seed, events) for seed in range(3)]
+    run(least_config(data_set), f"{data_set}-cuts", "data.folds=1", *CUTS)
     if not number:
-        header("runs that fail, of three", *seeds[0])
-    row(data_set, *(sum(not own[label] for own in seeds) for label in seeds[0]))
+        header("runs that fail, of three", *seeds[0], "a run with every cut, on its own data")
+    failures = (sum(not found[label] for found in seeds) for label in seeds[0])
+    row(data_set, *failures, "holds" if holds(f"{data_set}-cuts", events) else "fails")

@@ -4,11 +4,15 @@ python benchmarks/pickup.py
 """
 
 import dataclasses
+import sys
 
 import numpy as np
-from common import RUNS, header, recorded, row, run_least
+from common import ROOT, RUNS, header, recorded, row, run_least
 
 import fpga_timing
+
+sys.path.append(str(ROOT / "tests/support"))
+from disturbances import pairs, with_ringing  # noqa: E402
 
 EMPTY_COUNTS = 22
 """A record of led-pickup that stays within this, five times its noise, holds no light."""
@@ -23,14 +27,6 @@ def without_pickup(events):
     return dataclasses.replace(events, waveforms=np.rint(waveforms))
 
 
-def ringing_pairs():
-    """Each channel jitters by 500 ps, and the ringing, of 3.5 times the noise, keeps step with the true time."""
-    events = fpga_timing.simulate(preset="white-noise", events=4000, jitter_ps=500)
-    age_ns = np.arange(96) - events.true_time_ns[..., None] + 15
-    ringing = 35 * (age_ns > 0) * np.exp(-np.abs(age_ns) / 30) * np.sin(2 * np.pi * age_ns / 7)
-    return dataclasses.replace(events, waveforms=np.rint(events.waveforms + ringing))
-
-
 header("led-pickup", "passed", "std, ps", "robust, ps", "without the pickup: std", "robust")
 cleaned = without_pickup(fpga_timing.read(recorded("led-pickup")))
 for seed in range(3):
@@ -41,7 +37,8 @@ for seed in range(3):
     row(f"seed {seed}", report["passed"], *map(round, figures))
 
 header("simulated ringing", "passed", "std, ps", "robust, ps", "slope for the pulse alone")
+ringing = with_ringing(pairs(events=4000, jitter_ps=500))
 for label, guard in (("no guard", False), ("default", None)):
-    result = fpga_timing.fit(ringing_pairs(), training={"pickup_guard": guard}, quiet=True)
-    found, slope = result.with_phase["fixed"], result.report["pickup"]["fixed"]["pulse"]
+    result = fpga_timing.fit(ringing, training={"pickup_guard": guard}, quiet=True)
+    found, slope = result.total["fixed"], result.report["pickup"]["fixed"]["pulse"]
     row(label, result.passed, round(found.std_ps), round(found.robust_ps), f"{slope:.2f}")

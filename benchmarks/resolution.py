@@ -23,7 +23,7 @@ def bar_scale(folder):
 
 
 def score_ps(report):
-    return np.sqrt(report["with_phase"]["fixed"]["std_ps"] * report["with_phase"]["fixed"]["robust_ps"])
+    return np.sqrt(report["total"]["fixed"]["std_ps"] * report["total"]["fixed"]["robust_ps"])
 
 
 def figures(name, seed):
@@ -32,7 +32,7 @@ def figures(name, seed):
     found = {}
     methods = [("core", report, "fixed"), ("CNN", cnn, "fixed"), ("CFD", report, "cfd")]
     for label, own, method in [*methods, ("best rival", report, report["best_rival"])]:
-        found |= {f"{label} {kind}, ps": own["with_phase"][method][f"{kind}_ps"] for kind in ("std", "robust")}
+        found |= {f"{label} {kind}, ps": own["total"][method][f"{kind}_ps"] for kind in ("std", "robust")}
     for label, own in (("core", report), ("CNN", cnn)):
         found[f"{label} √(std x robust), ps"] = score_ps(own)
         found[f"{label} multiplications"] = own["network"]["multiplications"]

@@ -5,13 +5,12 @@ python benchmarks/shipped.py [CONFIG ...]
 
 import sys
 
-from common import ROOT, header, row, run
+from common import ROOT, header, row, run, verdict
 
 header("config", "seed", "verdict", "core over best rival", "stated over true std: least", "greatest")
 for name in sys.argv[1:] or sorted(file.stem for file in ROOT.glob("configs/*.yaml")):
     for seed in range(3):
         report = run(ROOT / f"configs/{name}.yaml", f"{name}-{seed}", f"seed={seed}")
-        failed = [check for check, found in report["checks"].items() if not found["passed"]]
-        shares = [own["std_ps"] / report["truth"][method]["std_ps"] for method, own in report["with_phase"].items()]
+        shares = [own["std_ps"] / report["truth"][method]["std_ps"] for method, own in report["total"].items()]
         over = f"{report['fixed_over']['best']['std']:.3f} ({report['best_rival']})"
-        row(name, seed, ", ".join(failed) or "passed", over, f"{min(shares):.2f}", f"{max(shares):.2f}")
+        row(name, seed, verdict(report), over, f"{min(shares):.2f}", f"{max(shares):.2f}")

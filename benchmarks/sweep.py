@@ -25,4 +25,4 @@ header("on test events", "std, ps", "robust, ps", "multiplications", "csim misma
 chosen = json.loads((folder / "chosen/report.json").read_text())
 for label, report in (("chosen", chosen), ("default", run_least("drs4-bar", 0))):
     csim = f"{report['csim']['mismatches']} of {report['csim']['waveforms']}"
-    row(label, *spreads(report["with_phase"]["fixed"]), f"{report['network']['multiplications']:,}", csim)
+    row(label, *spreads(report["total"]["fixed"]), f"{report['network']['multiplications']:,}", csim)
