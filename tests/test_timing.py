@@ -4,7 +4,7 @@ from helpers import bench_of, simulated
 
 from fpga_timing.config import Simulation
 from fpga_timing.timing.calibration import calibrate
-from fpga_timing.timing.cfd import cfd, low_pass
+from fpga_timing.timing.cfd import Edges, cfd, low_pass
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.delay import delayed
 from fpga_timing.timing.drift import two_gaussians
@@ -42,6 +42,20 @@ def test_cfd_is_exact_on_a_ramp_and_ignores_noise_before_it():
     assert cfd(pulse[None], 0.25) == pytest.approx(12.3)
 
 
+def searched_back(pulse, level):
+    level = min(level, pulse.max())
+    on_edge = int(np.argmax(pulse >= max(level, pulse.max() / 2)))
+    before = next((n for n in reversed(range(on_edge)) if pulse[n] < level), 0)
+    return before + np.clip((level - pulse[before]) / max(pulse[before + 1] - pulse[before], 1e-9), 0, 1)
+
+
+@pytest.mark.parametrize("samples", [2, 9, 300])
+def test_edges_are_searched_as_a_plain_loop_would(samples):
+    rng = np.random.default_rng(samples)
+    pulses, levels = rng.integers(-3, 4, (300, samples)).cumsum(axis=1).astype(float), rng.integers(-4, 25, 300)
+    assert Edges(pulses).crossing(levels) == pytest.approx([*map(searched_back, pulses, levels)])
+
+
 def test_low_pass_is_of_second_order():
     def gain(frequency):
         return np.sqrt(2) * low_pass(np.sin(2 * np.pi * frequency * np.arange(20000)), 0.01)[2000:].std()
@@ -50,7 +64,7 @@ def test_low_pass_is_of_second_order():
 
 
 def test_led_is_exact_on_a_cubic_edge():
-    assert led((np.arange(20.0)[None] - 0.4) ** 3, np.array(900.0), 3) == pytest.approx(0.4 + 900 ** (1 / 3))
+    assert led(Edges((np.arange(20.0)[None] - 0.4) ** 3), np.array(900.0), 3) == pytest.approx(0.4 + 900 ** (1 / 3))
 
 
 def test_slewing_correction_removes_walk():

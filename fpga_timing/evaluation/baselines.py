@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpga_timing.console import progress
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.dataset.window import arrivals
 from fpga_timing.measurement.ingredients import SUSPECT
 from fpga_timing.measurement.probe import Finding, Probe, Timer
+from fpga_timing.threads import side_by_side
 from fpga_timing.timing import classical
-from fpga_timing.timing.classical import Cfd, Setting, Shaping, Signal, TemplateFit
+from fpga_timing.timing.classical import Cfd, Setting, Shaping, Signal, TemplateFit, Trials
 from fpga_timing.timing.optimal_filter import noise_correlation
 from fpga_timing.timing.phase import Arrivals
 from fpga_timing.timing.template import any_template
-from fpga_timing.timing.tuning import Scan, Tuned
+from fpga_timing.timing.tuning import Scan, Tuned, Yardstick
 
 TUNED = ("cfd", "led", "cfd_walk", "template")
 _TUNING_SAMPLES = 1 << 20
@@ -88,7 +88,7 @@ class Baselines:
         pulses, starts = self.pulses(counts)
         return starts + self._times(method, pulses)
 
-    def scans(self) -> dict[str, Scan]:
+    def scans(self) -> tuple[dict[str, Scan], Yardstick]:
         """Try every setting of every method on some of the training events."""
         train, span, rises = self.data.train, self.span, self.data.rises
         waveforms = min(_TUNING_SAMPLES // max(span.lengths), _TUNING_WAVEFORMS)
@@ -96,25 +96,31 @@ class Baselines:
         some = train[np.random.default_rng(0).permutation(len(train))[:events]]
         detector, records, constraint = self.data.detector, some.events.waveforms, some.constraint
         even = None if detector.clock_locked else Arrivals.of(some.view.centres, constraint.fired, rises)
-        scans = {name: Scan(constraint, some.view.times, even) for name in TUNED}
+        yardstick = Yardstick(constraint, some.view.times, even)
         noise = detector.noise_probe(some, len(some), _HARMLESS_NOISE * self.data.selection.sigma_samples)
         if noise:
             records, constraint = np.concatenate([records, noise.records]), constraint[np.tile(noise.events, 2)]
         pulses, starts = self.pulses(records)
 
-        def add(name: str, setting: Setting, times: np.ndarray) -> None:
-            recorded, noisy = times[: len(some)], times[len(some) :]
-            scans[name].add(setting, recorded, noise.judge(noisy - recorded).rms_samples if noise else 0.0)
+        def scanned(trials: Trials) -> tuple[str, Scan]:
+            recorded, noisy = np.split(trials.times, [len(some)], axis=1)
+            shared = (
+                [noise.judge(change).rms_samples for change in noisy - recorded] if noise else [0.0] * len(recorded)
+            )
+            return trials.method, Scan.of(trials.settings, recorded, np.array(shared), yardstick)
 
-        shapings = classical.shapings(span.lengths, span.quiet, rises)
-        with progress("filters tried", len(shapings)) as advance:
-            for done, shaping in enumerate(shapings, 1):
-                for trial in classical.discriminators(shaping, pulses, starts, constraint, rises):
-                    add(*trial)
-                advance(done, "")
-        for fit in classical.template_fits(span.lengths, span.quiet):
-            add("template", fit, starts + self._times(Tuned(fit, 0), pulses))
-        return scans
+        def tried(setting: Shaping | TemplateFit) -> list[tuple[str, Scan]]:
+            if isinstance(setting, Shaping):
+                return [*map(scanned, classical.discriminators(setting, pulses, starts, constraint, rises))]
+            return [scanned(Trials("template", [setting], starts + self._times(Tuned(setting, 0), pulses)[None]))]
+
+        work: list[Shaping | TemplateFit] = [
+            *classical.shapings(span.lengths, span.quiet, rises),
+            *classical.template_fits(span.lengths, span.quiet),
+        ]
+        _ = self.signals  # once, and not by each thread
+        found = [part for parts in side_by_side("filters tried", tried, work) for part in parts]
+        return {name: Scan.joined([scan for method, scan in found if method == name]) for name in TUNED}, yardstick
 
     def _judge(self, check: Probe[Finding]) -> Callable[[Tuned, list[int]], Finding]:
         """Return what the `check` says of a method in some channels. Its records are cut only once."""
@@ -146,12 +152,9 @@ class Baselines:
             found = bench.measure(partial(self.times, method))
             return replace(method, score_ps=found.score_ps, valid=not found.fault)
 
-        tuned, scans = {}, self.scans()
-        with progress("methods tuned for each channel", len(scans)) as advance:
-            for name, scan in scans.items():
-                tuned[name] = ranked(scan.tuned(is_valid))
-                advance(len(tuned), "")
-        return tuned
+        scans, yardstick = self.scans()
+        tuned = side_by_side("methods tuned", lambda scan: scan.tuned(yardstick, is_valid), [*scans.values()])
+        return dict(zip(scans, map(ranked, tuned), strict=True))
 
     def methods(self, tuned: dict[str, Tuned]) -> dict[str, Tuned]:
         """Return every classical method of the report: the tuned ones, and the textbook CFD at half height."""

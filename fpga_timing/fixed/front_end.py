@@ -141,9 +141,12 @@ class FrontEnd:
     def heights(self, counts: np.ndarray) -> np.ndarray:
         return self.trace(counts).heights
 
+    def _is_loud(self, heights: np.ndarray) -> np.ndarray:
+        return heights >= (self.each("threshold_counts").astype(np.int32)[:, None] + 1) // 2
+
     def is_quiet(self, heights: np.ndarray) -> np.ndarray:
         """Return where the QUIET_SAMPLES before were all below half the threshold, which arms the trigger."""
-        loud = heights >= (self.each("threshold_counts")[:, None] + 1) // 2
+        loud = self._is_loud(heights)
         recently_loud = np.zeros_like(loud)
         for age in range(1, QUIET_SAMPLES + 1):
             recently_loud[..., age:] |= loud[..., :-age]
@@ -151,11 +154,12 @@ class FrontEnd:
 
     def crossings(self, heights: np.ndarray) -> np.ndarray:
         """Return where a sample reaches the threshold with the trigger armed."""
-        # Each quiet stretch starts a new period, and the first high sample of a period fires.
-        period = np.cumsum(self.is_quiet(heights), dtype=np.int32).ravel()
-        high = np.flatnonzero(heights >= self.each("threshold_counts")[:, None])
+        # A loud stretch starts after each quiet one, and its first high sample fires.
+        starts = np.flatnonzero(self.is_quiet(heights) & self._is_loud(heights))
+        high = np.flatnonzero(heights >= self.each("threshold_counts").astype(np.int32)[:, None])
+        first_high = np.searchsorted(high, starts)
         fired = np.zeros(heights.size, bool)
-        fired[high[np.diff(period[high], prepend=-1) != 0]] = True
+        fired[high[first_high[first_high < len(high)]]] = True
         return fired.reshape(heights.shape)
 
     def anchors(self, crossings: np.ndarray) -> np.ndarray:

@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fpga_timing.timing.cfd import UPSAMPLING, cfd, crossing, low_pass, upsampled
+from fpga_timing.timing.cfd import UPSAMPLING, Edges, cfd, low_pass, upsampled
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.led import fit_slewing, led, slewing_terms
 from fpga_timing.timing.optimal_filter import OptimalFilter
@@ -59,18 +59,17 @@ class Discriminator:
     peak_range_counts: tuple[tuple[float, float], ...] = ()
     """The correction was fitted between these peaks, and is constant beyond. The greater is its unit."""
 
-    def uncorrected(self, shaped: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    def uncorrected(self, edges: Edges) -> np.ndarray:
         """Return the times in samples, as events x channels, of pulses that `shaping` has been applied to."""
         raise NotImplementedError
 
     def times(self, pulses: np.ndarray) -> np.ndarray:
         """Return the times in samples, as events x channels, of positive pulses."""
-        shaped = self.shaping(pulses)
-        peaks = shaped.max(axis=-1)
+        edges = Edges(self.shaping(pulses))
         if not self.slewing:
-            return self.uncorrected(shaped, peaks)
-        terms = slewing_terms(_amplitudes(peaks, np.array(self.peak_range_counts)))
-        return self.uncorrected(shaped, peaks) - (terms * self.slewing).sum(axis=-1)
+            return self.uncorrected(edges)
+        terms = slewing_terms(_amplitudes(edges.peaks, np.array(self.peak_range_counts)))
+        return self.uncorrected(edges) - (terms * self.slewing).sum(axis=-1)
 
     def of(self, channel: int) -> Self:
         """Return the setting with the constants of one channel alone."""
@@ -84,8 +83,8 @@ class Cfd(Discriminator):
 
     fraction: float
 
-    def uncorrected(self, shaped: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-        return crossing(shaped, self.fraction * peaks, peaks) / (UPSAMPLING if self.shaping.spline else 1)
+    def uncorrected(self, edges: Edges) -> np.ndarray:
+        return edges.crossing(self.fraction * edges.peaks) / (UPSAMPLING if self.shaping.spline else 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,8 +95,8 @@ class Led(Discriminator):
     half_width: int
     """A cubic is fitted to this many samples on each side of the crossing."""
 
-    def uncorrected(self, shaped: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-        return led(shaped, np.array(self.level_counts), self.half_width)
+    def uncorrected(self, edges: Edges) -> np.ndarray:
+        return led(edges, np.array(self.level_counts), self.half_width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +134,15 @@ class TemplateFit:
 
 
 Setting = Cfd | Led | TemplateFit
-Trial = tuple[str, Setting, np.ndarray]
-"""A method's name and setting come with its events x channels times."""
+
+
+class Trials(NamedTuple):
+    """Some settings of one method, with the times that they give."""
+
+    method: str
+    settings: Sequence[Setting]
+    times: np.ndarray
+    """Settings x events x channels, in samples."""
 
 
 def critical_frequencies(rises: Sequence[float]) -> list[float | None]:
@@ -162,29 +168,28 @@ def template_fits(spans: list[int], quiet_samples: int) -> list[TemplateFit]:
 
 def discriminators(
     shaping: Shaping, pulses: np.ndarray, starts: np.ndarray, constraint: Constraint, rises: Sequence[float]
-) -> Iterator[Trial]:
+) -> Iterator[Trials]:
     """Try every discriminator behind one shaping, on events x channels x samples that begin at the samples `starts`."""
 
-    def tried(settings: Sequence[Discriminator], shaped: np.ndarray) -> np.ndarray:
-        peaks = shaped.max(axis=-1)
-        return np.stack([starts + setting.uncorrected(shaped, peaks) for setting in settings])
+    def tried(settings: Sequence[Discriminator], edges: Edges) -> np.ndarray:
+        return starts + np.stack([setting.uncorrected(edges) for setting in settings])
 
-    plain = shaping(pulses)
+    plain = Edges(shaping(pulses))
     forms = {shaping: plain}
     if min(rises) < _SPLINE_BELOW_RISE_SAMPLES:
-        forms[replace(shaping, spline=True)] = upsampled(plain)
-    for form, shaped in forms.items():
+        forms[replace(shaping, spline=True)] = Edges(upsampled(plain.pulses))
+    for form, edges in forms.items():
         cfds = [Cfd(shaping=form, fraction=fraction) for fraction in FRACTIONS]
-        times = tried(cfds, shaped)
-        yield from (("cfd", setting, own) for setting, own in zip(cfds, times, strict=True))
-        yield from _corrected("cfd_walk", cfds, times, shaped, constraint)
-    leds = _leds(shaping, plain, constraint, rises)
-    yield from _corrected("led", leds, tried(leds, plain), plain, constraint)
+        times = tried(cfds, edges)
+        yield Trials("cfd", cfds, times)
+        yield _corrected("cfd_walk", cfds, times, edges.peaks, constraint)
+    leds = _leds(shaping, plain.peaks, constraint, rises)
+    yield _corrected("led", leds, tried(leds, plain), plain.peaks, constraint)
 
 
-def _leds(shaping: Shaping, shaped: np.ndarray, constraint: Constraint, rises: Sequence[float]) -> list[Led]:
+def _leds(shaping: Shaping, peaks: np.ndarray, constraint: Constraint, rises: Sequence[float]) -> list[Led]:
     # Levels are fractions of a small pulse's height, since a pulse below its level has no time.
-    small_peaks = _peak_quantiles(shaped.max(axis=-1), constraint, [_SMALL_PULSE_QUANTILE])[:, 0]
+    small_peaks = _peak_quantiles(peaks, constraint, [_SMALL_PULSE_QUANTILE])[:, 0]
     levels = [np.maximum(fraction * small_peaks, _MIN_LEVEL_COUNTS) for fraction in FRACTIONS[::2]]
     widths = {max(_MIN_HALF_WIDTH, round(samples)) for samples in (0, min(rises) / 4, max(rises) / 2)}
     return [
@@ -194,16 +199,18 @@ def _leds(shaping: Shaping, shaped: np.ndarray, constraint: Constraint, rises: S
 
 
 def _corrected(
-    name: str, settings: Sequence[Cfd | Led], times: np.ndarray, shaped: np.ndarray, constraint: Constraint
-) -> Iterator[Trial]:
+    method: str, settings: Sequence[Cfd | Led], times: np.ndarray, peaks: np.ndarray, constraint: Constraint
+) -> Trials:
     """Give each of the settings, whose `times` are settings x events x channels, its walk correction."""
-    peaks = shaped.max(axis=-1)
     peak_range = np.maximum(_peak_quantiles(peaks, constraint, [0, 1]), 1)
-    amplitudes = _amplitudes(peaks, peak_range)
-    terms, limits = slewing_terms(amplitudes), tuple(map(tuple, peak_range.tolist()))
-    for setting, own, slewing in zip(settings, times, fit_slewing(times, amplitudes, constraint), strict=True):
-        fitted = replace(setting, slewing=tuple(map(tuple, slewing.tolist())), peak_range_counts=limits)
-        yield name, fitted, own - np.einsum("ecp,cp->ec", terms, slewing)
+    amplitudes, limits = _amplitudes(peaks, peak_range), tuple(map(tuple, peak_range.tolist()))
+    slewings = fit_slewing(times, amplitudes, constraint)
+    fitted = [
+        replace(setting, slewing=tuple(map(tuple, slewing)), peak_range_counts=limits)
+        for setting, slewing in zip(settings, slewings.tolist(), strict=True)
+    ]
+    walks = np.einsum("ecp,scp->sec", slewing_terms(amplitudes), slewings, optimize=True)
+    return Trials(method, fitted, times - walks)
 
 
 def _peak_quantiles(peaks: np.ndarray, constraint: Constraint, quantiles: list[float]) -> np.ndarray:

@@ -81,13 +81,26 @@ class Constraint:
         return np.rint(self.diagonal.sum(1)).astype(int)
 
     def residuals(self, times: np.ndarray) -> np.ndarray:
-        """Return M·y for the times y. Both are events x channels, in the same unit."""
-        y = np.where(self.fired, times, 0.0)
-        return y - np.einsum("ecb,eb->ec", self.basis, np.einsum("ecb,ec->eb", self.basis, y))
+        """Return M·y for the times y. Both are ... x events x channels, in the same unit."""
+        y, along = self.projected(times)
+        for vector, size in zip(self.vectors, along, strict=True):
+            y -= vector * size[..., None, :]
+        return y.mT
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        """The basis as vectors x channels x events, without any that is always zero. NumPy is fast on long rows."""
+        return np.ascontiguousarray(self.basis.T[self.basis.any(axis=(0, 1))])
+
+    def projected(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the fired cells' times as ... x channels x events, and their part along each of the `vectors`."""
+        y = np.zeros((*np.shape(times)[:-2], *self.fired.T.shape))
+        np.copyto(y, np.asarray(times).mT, where=self.fired.T)
+        return y, np.einsum("vce,...ce->v...e", self.vectors, y)
 
     def offsets(self, times: np.ndarray) -> np.ndarray:
-        """Return each channel's constant that, taken off `times` (events x channels), leaves the least residuals."""
-        return self._inverse_of_sum @ self.residuals(times).sum(0)
+        """Return each channel's constant that, taken off `times` (... x events x channels), leaves least residuals."""
+        return self.residuals(times).sum(axis=-2) @ self._inverse_of_sum
 
     @cached_property
     def _inverse_of_sum(self) -> np.ndarray:
@@ -98,10 +111,10 @@ class Constraint:
     def pulls(self, times: np.ndarray) -> np.ndarray:
         """Return the residuals of `times` less their offsets, scaled so that each has the spread of one channel's time.
 
-        Both are events x channels, in the same unit. The result is NaN where a channel has no residual.
+        Both are ... x events x channels, in the same unit. The result is NaN where a channel has no residual.
         """
-        diagonal = self.diagonal
-        return self.residuals(times - self.offsets(times)) / np.sqrt(np.where(diagonal > 0, diagonal, np.nan))
+        scale = np.sqrt(np.where(self.diagonal > 0, self.diagonal, np.nan)).copy(order="F")
+        return self.residuals(times - self.offsets(times)[..., None, :]) / scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,30 +126,31 @@ class Balance:
 
     constraint: Constraint
     times: np.ndarray
-    """These are ... x events x channels."""
+    """These are ... x channels x events."""
     along: np.ndarray
 
     @classmethod
     def of(cls, constraint: Constraint, times: np.ndarray) -> "Balance":
-        times = np.where(constraint.fired, times, 0.0)
-        return cls(constraint, times, np.einsum("ecb,...ec->...eb", constraint.basis, times))
+        """Start from ... x events x channels `times`."""
+        return cls(constraint, *constraint.projected(times))
 
     def misses(self, channel: int) -> np.ndarray:
         """Return how much later a channel is than the others make it, in the events where it has a residual."""
-        used, basis, diagonal = self._of(channel)
-        expected = np.einsum("eb,...eb->...e", basis, self.along[..., used, :])
-        return (self.times[..., used, channel] - expected) / diagonal
+        used, vectors, diagonal = self._of(channel)
+        expected = np.einsum("ve,v...e->...e", vectors, self.along[..., used])
+        return (self.times[..., channel, used] - expected) / diagonal
 
     def move(self, channel: int, later: np.ndarray) -> None:
         """Make a channel `later`, in those same events."""
-        used, basis, _ = self._of(channel)
-        self.times[..., used, channel] += later
-        self.along[..., used, :] += later[..., None] * basis
+        used, vectors, _ = self._of(channel)
+        self.times[..., channel, used] += later
+        for along, vector in zip(self.along, vectors, strict=True):
+            along[..., used] += later * vector
 
     def _of(self, channel: int) -> tuple[np.ndarray | slice, np.ndarray, np.ndarray]:
         diagonal = self.constraint.diagonal[:, channel]
         used = slice(None) if diagonal.all() else diagonal > 0
-        return used, self.constraint.basis[used, channel], diagonal[used]
+        return used, self.constraint.vectors[:, channel, used], diagonal[used]
 
 
 def fixed_geometry(channels: int, positions: Positions | None, source: str) -> Constraint:

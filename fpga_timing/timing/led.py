@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fpga_timing.timing.cfd import crossing
+from fpga_timing.timing.cfd import Edges
 from fpga_timing.timing.constraint import Balance, Constraint
 
 _NEWTON_ROUNDS = 6
@@ -11,21 +11,22 @@ _LEAST_SINGULAR_SHARE = 1e-6
 """Over a narrow range of amplitudes the four terms are nearly one, and what little tells them apart is left out."""
 
 
-def led(pulses: np.ndarray, level: np.ndarray, half_width: int) -> np.ndarray:
+def led(edges: Edges, level: np.ndarray, half_width: int) -> np.ndarray:
     """Return where a cubic, fitted to 2·half_width samples of each pulse's edge, crosses `level`, in samples.
 
-    `pulses` is ... x samples. The result has its shape without the last axis, to which `level` is broadcast.
+    The result has the shape of the edges' peaks, to which `level` is broadcast.
     """
-    linear = crossing(pulses, np.broadcast_to(level, pulses.shape[:-1]), pulses.max(axis=-1))
+    pulses, linear = edges.pulses, edges.crossing(level)
     first = np.clip(linear.astype(int) - half_width + 1, 0, pulses.shape[-1] - 2 * half_width)
-    edge = np.take_along_axis(pulses, first[..., None] + np.arange(2 * half_width), axis=-1)
+    starts = first.ravel() + pulses.shape[-1] * np.arange(first.size)
     fit = np.linalg.pinv(np.vander(np.linspace(-1, 1, 2 * half_width), 4))
-    c3, c2, c1, c0 = np.moveaxis(edge @ fit.T, -1, 0)
+    c3, c2, c1, c0 = (fit @ pulses.take(starts + np.arange(2 * half_width)[:, None])).reshape(4, *first.shape)
+    c0 -= level
     scale = half_width - 0.5  # samples for one unit of x, which runs from -1 to 1 over the edge
     x = (linear - first) / scale - 1
     for _ in range(_NEWTON_ROUNDS):  # Newton's method, from the linear crossing
         slope = (3 * c3 * x + 2 * c2) * x + c1
-        miss = ((c3 * x + c2) * x + c1) * x + c0 - level
+        miss = ((c3 * x + c2) * x + c1) * x + c0
         step = np.where(slope > 0, miss / np.maximum(slope, 1e-9), 0)
         x = np.clip(x - step, -1, 1)
     return first + (x + 1) * scale
@@ -43,11 +44,12 @@ def fit_slewing(times: np.ndarray, amplitudes: np.ndarray, constraint: Constrain
     turn, three times over.
     """
     terms = slewing_terms(amplitudes.astype(float))
-    balance = Balance.of(constraint, np.stack([own - constraint.offsets(own) for own in times]))
+    balance = Balance.of(constraint, times - constraint.offsets(times)[:, None])
     parameters = np.zeros((len(times), times.shape[-1], 4))
+    residual_terms = [terms[used, channel] for channel, used in enumerate(constraint.diagonal.T > 0)]
+    inverses = [np.linalg.pinv(own, rcond=_LEAST_SINGULAR_SHARE) for own in residual_terms]
     for channel in [*range(times.shape[-1])] * _SLEWING_ROUNDS:
-        own = terms[constraint.diagonal[:, channel] > 0, channel]
-        step = balance.misses(channel) @ np.linalg.pinv(own, rcond=_LEAST_SINGULAR_SHARE).T
+        step = balance.misses(channel) @ inverses[channel].T
         parameters[:, channel] += step
-        balance.move(channel, -step @ own.T)
+        balance.move(channel, -step @ residual_terms[channel].T)
     return parameters

@@ -5,6 +5,7 @@ phases. Those are even if the particles arrive over a wide range, and `Arrivals`
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -65,12 +66,22 @@ class Arrivals:
         are_locked = (np.abs(seen[:, 0]) > _LOCKED_BUNCHING + 2.5 * np.sqrt(chance[:, 0])).any()
         return cls(centres, weights, share * seen, share * of_centres, bool(are_locked))
 
-    def expected(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the harmonics that a method's `times` would have with no ripple, and their variance."""
+    @cached_property
+    def _gauges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Sums of a method's waves with these give its harmonics, and those of its distance from the centres."""
+        weights = np.ascontiguousarray(self.weights.T[:, None], np.complex64)
+        return weights, weights * _waves(self.centres)
+
+    @cached_property
+    def _chance(self) -> np.ndarray:
+        return (self.weights**2).sum(axis=0)[:, None]
+
+    def excess(self, waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the harmonics that a method's `waves` have beyond those with no ripple, and their variance."""
+        harmonics, coherence = (np.vecdot(gauge, waves) for gauge in self._gauges)
         # The method's constant offset turns the harmonics, and its noise trades them for those of chance.
-        coherence, chance = _harmonics(times - self.centres, self.weights), (self.weights**2).sum(axis=0)[:, None]
         kept = np.minimum(np.abs(coherence) ** 2, 1)
-        return coherence * self.harmonics, kept * self.doubt + (1 - kept) * chance
+        return harmonics - coherence * self.harmonics, kept * self.doubt + (1 - kept) * self._chance
 
 
 def _faded(times: np.ndarray, span: float) -> np.ndarray:
@@ -111,25 +122,21 @@ class Ripple:
     is_known: bool
 
     @classmethod
-    def fit(cls, times: np.ndarray, arrivals: Arrivals | None, for_search: bool = False) -> "Ripple":
+    def fit(cls, times: np.ndarray, arrivals: Arrivals | None) -> "Ripple":
         """Fit events x channels `times`, in samples. Without `arrivals` nothing can be known, and it is zero.
 
-        A harmonic counts by the power that it has beyond the doubt on the true phases. `for_search`, the doubt is added
-        to it instead, since a search would find the setting whose ripple just hides there.
+        A harmonic counts by the power that it has beyond the doubt on the true phases.
         """
         if arrivals is None:
             return cls(np.zeros((times.shape[1], len(_HARMONICS)), np.complex64), 0.0, is_known=False)
-        expected, doubt = arrivals.expected(times)
-        harmonics = _harmonics(times, arrivals.weights) - expected
+        harmonics, doubt = arrivals.excess(_waves(times))
         size = np.maximum(np.abs(harmonics), 1e-9)
-        counted = size + np.sqrt(doubt) if for_search else np.sqrt(np.maximum(size**2 - doubt, 0))
         error_samples = float(np.sqrt(doubt[:, 0].mean()) / (2 * np.pi))
-        return cls(harmonics * counted / size, error_samples, is_known=True)
+        return cls(harmonics * np.sqrt(np.maximum(size**2 - doubt, 0)) / size, error_samples, is_known=True)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        """Return the error of each of events x channels `times`. It is minus the integral of the density's excess."""
-        integrated = (self.harmonics.conj() / (np.pi * _HARMONICS)).astype(np.complex64)
-        return -(integrated[:, None] @ _waves(times))[:, 0].imag.T
+        """Return the error of each of events x channels `times`."""
+        return _integrated(self.harmonics, _waves(times))
 
     @property
     def rms_samples(self) -> np.ndarray:
@@ -146,14 +153,33 @@ class Ripple:
         return constraint.pulls(times - ripple) + ripple
 
 
+def worst_ripple(times: np.ndarray, arrivals: Arrivals | None) -> np.ndarray:
+    """Return the phase error of each of ... x events x channels `times`, with its doubt added.
+
+    A search over settings needs that, since it would find the one whose ripple just hides in the doubt.
+    """
+    if arrivals is None:
+        return np.zeros(times.shape, np.float32)
+    waves = _waves(times)
+    harmonics, doubt = arrivals.excess(waves)
+    return _integrated(harmonics * (1 + np.sqrt(doubt) / np.maximum(np.abs(harmonics), 1e-9)), waves)
+
+
+def _integrated(harmonics: np.ndarray, waves: np.ndarray) -> np.ndarray:
+    """The error is minus the integral of the density's excess."""
+    integrated = (harmonics.conj() / (np.pi * _HARMONICS)).astype(np.complex64)
+    return -(integrated[..., None, :] @ waves)[..., 0, :].imag.mT
+
+
 def _harmonics(times: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (_waves(times) @ weights.T[..., None].astype(np.complex64))[..., 0]
 
 
 def _waves(times: np.ndarray) -> np.ndarray:
-    """Return exp(2πi·m·t) for each harmonic m, as channels x harmonics x events."""
-    angles = 2 * np.pi * (times - np.floor(times)).T.astype(np.float32, order="C")
-    waves = [np.cos(angles) + 1j * np.sin(angles)]
-    for _ in _HARMONICS[1:]:
-        waves.append(waves[-1] * waves[0])
-    return np.stack(waves, axis=1)
+    """Return exp(2πi·m·t) of ... x events x channels `times`, as ... x channels x harmonics m x events."""
+    angles = 2 * np.pi * (times - np.floor(times)).mT.astype(np.float32, order="C")
+    waves = np.empty((len(_HARMONICS), *angles.shape), np.complex64)
+    waves[0].real, waves[0].imag = np.cos(angles), np.sin(angles)
+    for lower, higher in zip(waves, waves[1:], strict=False):
+        np.multiply(lower, waves[0], out=higher)
+    return np.moveaxis(waves, 0, -2)

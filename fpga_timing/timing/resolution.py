@@ -54,12 +54,18 @@ def spreads(errors: np.ndarray) -> tuple[float, float]:
 
     NaN marks an entry that does not exist.
     """
-    columns = [known for column in errors.T if len(known := column[~np.isnan(column)])]
+    std, robust = _spreads(errors, ~np.isnan(errors))
+    return float(std), float(robust)
+
+
+def _spreads(errors: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Do that for ... x events x channels `errors`, where `exists` is events x channels."""
+    columns = [errors[..., c].compress(used, axis=-1) for c, used in enumerate(exists.T) if used.any()]
     if not columns:
-        return np.nan, np.nan
-    about_mean = np.concatenate([column - column.mean() for column in columns])
-    about_median = np.concatenate([column - _median(column) for column in columns])
-    return float(np.sqrt(np.mean(about_mean**2))), float(_SIGMAS_PER_MAD * _median(np.abs(about_median)))
+        return np.full(errors.shape[:-2], np.nan), np.full(errors.shape[:-2], np.nan)
+    about_mean = np.concatenate([column - column.mean(axis=-1, keepdims=True) for column in columns], axis=-1)
+    about_median = np.concatenate([column - _median(column)[..., None] for column in columns], axis=-1)
+    return np.sqrt(np.mean(about_mean**2, axis=-1)), _SIGMAS_PER_MAD * _median(np.abs(about_median))
 
 
 def robust_offsets(constraint: Constraint, times: np.ndarray, slack: float = 0) -> np.ndarray:
@@ -77,9 +83,9 @@ def score(errors: np.ndarray) -> float:
 
 
 def scores(errors: np.ndarray) -> np.ndarray:
-    """Return the `score` of each row of one channel's errors, which are settings x events."""
-    deviations = np.abs(errors - _median(errors)[:, None])
-    return np.sqrt(errors.std(axis=1) * _SIGMAS_PER_MAD * _median(deviations))
+    """Return the `score` of each setting's errors, which are settings x events x channels."""
+    std, robust = _spreads(errors, ~np.isnan(errors[0]))
+    return np.sqrt(std * robust)
 
 
 def resampled_events(events: int) -> Iterator[np.ndarray]:

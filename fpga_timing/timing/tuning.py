@@ -3,15 +3,16 @@
 The work is in proportion to the number of channels.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from fpga_timing.timing.classical import Setting
 from fpga_timing.timing.constraint import Balance, Constraint
-from fpga_timing.timing.phase import Arrivals, Ripple
-from fpga_timing.timing.resolution import score, scores
+from fpga_timing.timing.phase import Arrivals, worst_ripple
+from fpga_timing.timing.resolution import scores
 
 Validity = Callable[[Setting, int | None], bool]
 """It says whether a setting gives true times in one channel or, for None, in all."""
@@ -37,50 +38,69 @@ class Tuned:
         return self.by_channel.get(channel) or self.settings.of(channel)
 
 
-@dataclass(eq=False)
-class Scan:
-    """A scan gathers the times that each setting of one method gives on the same events."""
+class Yardstick(NamedTuple):
+    """What is known of the events on which the settings are tried."""
 
     constraint: Constraint
     reference: np.ndarray
-    """Times are kept as their distance from these, which is small enough for float32."""
+    """Rough times, as events x channels."""
     arrivals: Arrivals | None
-    settings: list[Setting] = field(default_factory=list)
-    _evened: list[np.ndarray] = field(default_factory=list)
-    _ripples: list[np.ndarray] = field(default_factory=list)
-    _shared: list[float] = field(default_factory=list)
-    _scores: list[float] = field(default_factory=list)
 
-    def add(self, setting: Setting, times: np.ndarray, shared_noise_samples: float) -> None:
-        """Take in a setting's events x channels `times`, in samples from each record's start, and its hidden error."""
-        ripple = Ripple.fit(times, self.arrivals, for_search=True)(times)
-        self.settings.append(setting)
-        self._evened.append((times - ripple - self.reference).astype(np.float32))
-        self._ripples.append(ripple.astype(np.float16))
-        self._shared.append(shared_noise_samples)
-        self._scores.append(np.hypot(score(self.constraint.pulls(times - ripple) + ripple), shared_noise_samples))
 
-    def tuned(self, is_valid: Validity) -> Tuned:
-        order = np.argsort(self._scores, kind="stable")
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """How each setting of one method does on the same events."""
+
+    settings: list[Setting]
+    evened: np.ndarray
+    """Times without their ripple, less a reference so that float32 holds them: settings x channels x events."""
+    ripples: np.ndarray
+    shared_noise: np.ndarray
+    scores: np.ndarray
+
+    @classmethod
+    def of(
+        cls, settings: Sequence[Setting], times: np.ndarray, shared_noise: np.ndarray, yardstick: Yardstick
+    ) -> "Scan":
+        """Score settings x events x channels `times`, in samples from each record's start, with their hidden errors."""
+        ripples = worst_ripple(times, yardstick.arrivals)
+        evened = times - ripples
+        found = np.hypot(scores(yardstick.constraint.pulls(evened).astype(np.float32) + ripples), shared_noise)
+        kept = (evened - yardstick.reference).mT.astype(np.float32, order="C"), ripples.mT.astype(np.float32, order="C")
+        return cls(list(settings), *kept, shared_noise, found)
+
+    @classmethod
+    def joined(cls, scans: Sequence["Scan"]) -> "Scan":
+        settings, *arrays = zip(*(vars(scan).values() for scan in scans), strict=True)
+        return cls([setting for some in settings for setting in some], *map(np.concatenate, arrays))
+
+    def tuned(self, yardstick: Yardstick, is_valid: Validity) -> Tuned:
+        order, constraint = np.argsort(self.scores, kind="stable"), yardstick.constraint
         rank = next((rank for rank in _ranks(len(order)) if is_valid(self.settings[order[rank]], None)), None)
         common = int(order[rank or 0])
-        times = self.reference + self._evened[common]
-        balance = Balance.of(self.constraint, times - self.constraint.offsets(times))
-        chosen = dict.fromkeys(np.flatnonzero(self.constraint.diagonal.any(axis=0)).tolist(), common)
-        for channel in [*chosen] * _ROUNDS:
-            chosen[channel] = self._improve(balance, channel, chosen[channel], common, is_valid)
+        times = yardstick.reference + self.evened[common].T
+        balance = Balance.of(constraint, times - constraint.offsets(times))
+        chosen = dict.fromkeys(np.flatnonzero(constraint.diagonal.any(axis=0)).tolist(), common)
+        for _ in range(_ROUNDS):
+            before = dict(chosen)
+            for channel in chosen:
+                chosen[channel] = self._improve(balance, channel, chosen[channel], common, is_valid)
+            if chosen == before:
+                break
         own = {channel: self.settings[index].of(channel) for channel, index in chosen.items() if index != common}
         return Tuned(self.settings[common], len(order) if rank is None else rank, own)
 
     def _improve(self, balance: Balance, channel: int, current: int, common: int, is_valid: Validity) -> int:
         """Return the valid setting that brings one channel nearest to the others, and move the balance to it."""
-        used = self.constraint.diagonal[:, channel] > 0
-        changes = np.stack([times[used, channel] for times in self._evened]) - self._evened[current][used, channel]
+        diagonal = balance.constraint.diagonal[:, channel]
+        used = diagonal > 0
+        changes, ripples = (values[:, channel].compress(used, axis=1) for values in (self.evened, self.ripples))
+        changes = changes - changes[current]
         changes -= changes.mean(axis=1, keepdims=True)
-        pulls = (balance.misses(channel) + changes) * np.sqrt(self.constraint.diagonal[used, channel])
-        found = scores(pulls + np.stack([ripple[used, channel] for ripple in self._ripples]))
+        pulls = (balance.misses(channel).astype(np.float32) + changes) * np.sqrt(diagonal[used], dtype=np.float32)
+        found = scores((pulls + ripples)[..., None])
         # What a channel's new setting shares with the others' old one lies between what each shares with itself.
-        found = np.sqrt(found**2 + np.array(self._shared) * self._shared[common])
+        found = np.sqrt(found**2 + self.shared_noise * self.shared_noise[common])
         found[current] *= 1 - 1 / np.sqrt(used.sum())  # a gain within the statistical error is likely to be chance
         order = np.argsort(found, kind="stable")
         valid = (int(order[rank]) for rank in _ranks(len(order)) if is_valid(self.settings[order[rank]], channel))
