@@ -72,6 +72,14 @@ def test_nor_can_channels_that_were_not_read_out():
     assert np.isnan(bench_of(events).detector.crosstalk.share)
 
 
+def test_the_smallest_of_many_smooth_pulses_are_no_crosstalk():
+    """With this seed, most of them happen to be about the same share of their neighbours."""
+    pulse = {"rise_ns": 6.3355, "decay_ns": 50.68, "amplitude_counts": 490.18, "amplitude_spread": 0.4}
+    record = {"samples": 111, "arrival_ns": 44.4, "arrival_spread_ns": 11.087, "noise_counts": 4}
+    events = pairs(**pulse, **record, events=20_000, seed=39)
+    assert not prepared(config_of(seed=10), events).detector.crosstalk.couplings
+
+
 def test_heights_that_the_channels_share_are_no_crosstalk():
     events = pairs(amplitude_spread=0.5, adc_bits=16)
     common = np.random.default_rng(0).lognormal(0, 0.7, (len(events), 1, 1))

@@ -109,12 +109,14 @@ def _silent(windows: np.ndarray, heights: np.ndarray, is_empty: np.ndarray, nois
     """Return which windows hold no pulse of their own.
 
     Crosstalk that passes the threshold looks like small pulses. They are taken for it if most of them are the same
-    share of the source's height, to within the noise, which true pulses never are.
+    share of the source's height, to within the noise. The smallest true pulses are rather of the same size.
     """
-    shape = np.median(windows / heights[:, None], axis=0)
+    shape, small = np.median(windows / heights[:, None], axis=0), ~is_empty
     misses = np.abs(windows - heights[:, None] * shape).max(axis=1)
     fits = misses <= _SIGMAS * max(noise_counts, 1) + _SHAPE_SCATTER * heights * np.abs(shape).max()
-    return is_empty | fits if 2 * (fits & ~is_empty).sum() > (~is_empty).sum() else is_empty
+    is_nearer = misses < np.abs(windows - np.median(windows, axis=0)).max(axis=1)
+    are_induced = 2 * min((fits & small).sum(), (is_nearer & small).sum()) > small.sum()
+    return is_empty | fits if are_induced else is_empty
 
 
 def _growth(windows: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
