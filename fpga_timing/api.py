@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config, Data
 from fpga_timing.config_file import read_config, validated
 from fpga_timing.console import silenced
 from fpga_timing.dataset.load import take_events
 from fpga_timing.dataset.prepare import prepare
+from fpga_timing.dataset.start import Given
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.baselines import Baselines
 from fpga_timing.measurement.errors import WithPhase
@@ -213,9 +213,7 @@ def label_free_loss(positions: Positions | None = None, knee: float | None = Non
     return keras_loss(geometry.positions, knee)
 
 
-def _config_and_model(
-    events: Events, model: Any, sections: dict[str, Any], caller: str
-) -> tuple[Config, Architecture | None]:
+def _config_and_model(events: Events, model: Any, sections: dict[str, Any], caller: str) -> tuple[Config, Given]:
     if isinstance(model, str | os.PathLike):
         model = {"file": model}
     if model is None or isinstance(model, dict):

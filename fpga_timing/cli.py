@@ -5,7 +5,7 @@ import sys
 import warnings
 from typing import NoReturn
 
-from fpga_timing.errors import DataWarning, FpgaTimingError, is_full_disk
+from fpga_timing.errors import ConfigWarning, DataWarning, FpgaTimingError, is_full_disk
 from fpga_timing.text import printable
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -17,7 +17,7 @@ def _complain(kind: str, message: object) -> None:
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *where: object, **more: object) -> None:
-    if issubclass(category, DataWarning):  # the libraries' warnings are not the user's to mend
+    if issubclass(category, DataWarning | ConfigWarning):  # the libraries' warnings are not the user's to mend
         _complain("warning", message)
 
 

@@ -33,7 +33,7 @@ MAX_CHANNELS = 1024
 MIN_EVENTS = 200
 MAX_BIN_SAMPLES = 128
 USUAL_DENSE = [16, 8]
-"""A network that is still to be sized is checked as if it had these hidden layers."""
+"""The hidden layers of a normalized network, unless the config gives them."""
 
 
 def each(values: T | list[T], count: int) -> list[T]:
@@ -127,8 +127,8 @@ class Data(Section):
 class Simulation(Section):
     """SiPM pulses are simulated when `data.path` is left out. The defaults are those of the preset `sipm`."""
 
-    preset: Literal["sipm", "white-noise", "laser", "calorimeter"] = "sipm"
-    """`laser` and `calorimeter` have the shapes of the paper's two experiments. Other keys override it."""
+    preset: Literal["sipm", "scintillator", "white-noise", "laser", "calorimeter"] = "sipm"
+    """`scintillator` is the quickstart's; `laser` and `calorimeter` are like the paper's. Other keys override it."""
     seed: Whole = 0
     """This seeds the simulation alone."""
     events: Count = 10000
@@ -164,11 +164,23 @@ class Simulation(Section):
     amplitude_spread: Annotated[float, Field(ge=0, le=2)] = 0.25
     """The height's logarithm has this standard deviation. Each channel draws its own height."""
     photons: Annotated[int, Field(ge=1, le=100_000)] | None = 400
-    """A median pulse has this many photons on average. With null, pulses are smooth."""
+    """Mean number of photons in a median pulse. With null, pulses are smooth: no key up to `transit_ps` applies."""
     gain_spread: Extent = 0.1
     """One photon's signal has this relative spread."""
     emission_ns: Extent = 0.4
     """The light is emitted with this decay time, in ns."""
+    emission_rise_ns: Extent = 0.0
+    """Time constant with which the scintillator's light rises, in ns."""
+    counter_cm: Annotated[float, Field(ge=0, le=1e4)] = 0.0
+    """Length of each cell, which is read at one end. Its pulse's shape then depends on where the particle passed."""
+    refractive_index: Annotated[float, Field(ge=1, le=5)] = 1.58
+    """That of the scintillator. It sets the light's speed along a counter, and the angles that are trapped in it."""
+    mirror_reflectivity: Annotated[float, Field(ge=0, le=1)] = 0.9
+    """Share of the light that comes back from a counter's far end."""
+    optical_crosstalk: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """Probability that a SiPM's cell fires another one, which may do so again."""
+    dark_rate_hz: Annotated[float, Field(ge=0, le=1e9)] = 0.0
+    """Rate of single cells that fire with no light, in each channel."""
     transit_ps: Extent = 100.0
     """Each photon's delay has this Gaussian spread, in ps."""
     noise_counts: Extent = 8.0
@@ -257,7 +269,7 @@ class Window(Section):
     bins: Annotated[list[Annotated[int, Field(ge=1, le=MAX_BIN_SAMPLES)]], Field(min_length=2)] | None = None
     """A `normalized` model sees the means of bins of so many samples. Each is a power of two."""
     trim: bool | None = None
-    """Sizing may drop the wide bins at both ends. By default it may, unless the window's size or place is given."""
+    """Has no effect: the window is never trimmed. It is accepted so that older configs still load."""
 
     @model_validator(mode="after")
     def _bins_fill_it(self) -> Self:
@@ -284,8 +296,8 @@ class Cuts(Section):
 class Model(Section):
     """All channels share this network. Unless it is a `file`, a last dense layer with one output is added.
 
-    With no key here, the network is [`normalized` and sized to the data](method.md#the-default-network). The defaults
-    below apply once a key is given, or `training.recipe` is `paper`, or another key has a list with one value a layer.
+    With no key here, the network is [`normalized`](method.md#the-default-network). Give `type` along with any other
+    key, since the default `cnn` then applies. So it does if `training.recipe` is `paper`, or a key has a value a layer.
     """
 
     file: str | None = None
@@ -303,7 +315,7 @@ class Model(Section):
     units: Annotated[Sizes, Field(min_length=1)] = [20, 10, 5]
     """Each layer of an `lstm` has this many units."""
     dense: Sizes | None = [64, 64]
-    """Each hidden dense layer has this many units. For `normalized`, they are by default sized to the data."""
+    """Number of units in each hidden dense layer. For `normalized`, the default is [16, 8]."""
 
     @classmethod
     def _with_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -317,7 +329,9 @@ class Model(Section):
     @model_validator(mode="after")
     def _has_its_sizes(self) -> Self:
         if self.dense is None and not self.is_normalized:
-            raise ValueError(f"only a normalized model is sized to the data, so give model.dense for this {self.type}")
+            raise ValueError(
+                f"only a normalized model may leave its sizes open, so give model.dense for this {self.type}"
+            )
         return self
 
     @model_validator(mode="after")
@@ -362,7 +376,7 @@ class Training(Section):
     learning_rate: Positive | None = None
     """Adam's learning rate is this at its highest."""
     shift_samples: Positive | None = None
-    """Each channel's random shift, the paper's Δt, reaches this many samples either way. It may be below 1."""
+    """Range of each channel's random shift, the paper's Δt, either way. For `normalized`, from the trigger's anchor."""
     origin_samples: Whole | None = None
     """A further random shift, which an event's channels share, reaches this many samples either way."""
     pickup_guard: bool | None = None
@@ -552,10 +566,6 @@ class Config(Section):
 
     def misfit(self, layers: Sequence[LayerSpec]) -> str | None:
         """Say which of the keys that take one value a layer does not fit these layers, if any."""
-        if self.model.dense is None:  # hls.reuse_factor is checked against the network that sizing gives
-            widths = (self.quantization.weight_bits, self.quantization.activation_bits)
-            has_list = any(isinstance(bits, list) for bits in widths)
-            return "a list of widths, one a layer, needs model.dense" if has_list else None
         names = [layer.name for layer in layers]
         for key, values, wanted in (
             ("quantization.weight_bits", self.quantization.weight_bits, names),

@@ -5,6 +5,7 @@ import difflib
 import glob
 import os
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ import yaml
 from pydantic import ValidationError
 
 from fpga_timing.config import Config, Data, Section
-from fpga_timing.errors import InputError
+from fpga_timing.errors import ConfigWarning, InputError
 from fpga_timing.text import encoding_of
 
 MAX_BYTES = 1 << 20
@@ -110,10 +111,22 @@ def overridden(content: dict[str, Any], overrides: Sequence[str], source: str) -
         versions.append(_applied(versions[-1], override))
     found = _checked(versions[-1])
     if isinstance(found, Config):
+        _warn_of_an_unasked_cnn(found)
         return found
     sources = [source, *(f"--set {override[:80]}" for override in overrides)]
     blamed = next(name for name, version in zip(sources, versions, strict=True) if _checked(version) == found)
     raise InputError(f"{blamed}: {found.cause}.", found.mend)
+
+
+def _warn_of_an_unasked_cnn(config: Config) -> None:
+    """Released configs mean a CNN by `model.dense` alone, so that stays, though few who write it expect one."""
+    if config.model.model_fields_set == {"dense"} and config.training.recipe != "paper":
+        warnings.warn(
+            "model.dense without model.type gives a CNN, which is about fifty times the size of the default network.\n"
+            "Add `type: normalized` to resize the default network, or `type: cnn` if a CNN is meant.",
+            ConfigWarning,
+            stacklevel=2,
+        )
 
 
 def validated(content: dict[str, Any], source: str) -> Config:

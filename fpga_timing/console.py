@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 from fpga_timing.text import printable
+from fpga_timing.threads import is_worker
 
 
 class _Console(Console):
@@ -33,7 +34,13 @@ def silenced(quiet: bool) -> Iterator[None]:
 
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[[float, str], None]]:
-    """Yield a function of the work done and a remark. A log file gets a line now and then."""
+    """Yield a function of the work done and a remark. A log file gets a line now and then.
+
+    Work that runs side by side with other work shows nothing, as the bar is that of the whole.
+    """
+    if is_worker():
+        yield lambda done, remark: None
+        return
     columns = (TextColumn(f"  {title}"), BarColumn(), TextColumn("{task.description}"), TimeRemainingColumn())
     with Progress(*columns, console=console, transient=True, disable=console.quiet or not console.is_terminal) as bar:
         task, printed = bar.add_task("", total=total), time.monotonic()

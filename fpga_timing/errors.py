@@ -41,6 +41,10 @@ class DataWarning(UserWarning):
     """The data were read, but not all of them, or not as they stood."""
 
 
+class ConfigWarning(UserWarning):
+    """The config is valid, but probably does not say what was meant."""
+
+
 def is_full_disk(error: BaseException | None) -> bool:
     """Say whether a full disk is behind an error, however a library has wrapped it."""
     if error is None:

@@ -4,6 +4,10 @@ from typing import Any
 
 SIMULATION_PRESETS: dict[str, dict[str, Any]] = {
     "sipm": {},
+    "scintillator": {  # configs/quickstart.yaml gives the sources
+        "photons": 170, "emission_rise_ns": 0.9, "emission_ns": 2.1, "counter_cm": 12, "refractive_index": 1.58,
+        "optical_crosstalk": 0.087, "dark_rate_hz": 1.5e6,
+    },
     "white-noise": {"photons": None, "noise_bandwidth_ghz": None, "jitter_ps": 0, "noise_counts": 10},
     "laser": {
         "events": 10024, "samples": 4000, "sample_period_ns": 0.1, "arrival_ns": 150, "arrival_spread_ns": 1,

@@ -34,6 +34,8 @@ def test_cross_validation_compares_on_all_events_and_leaves_the_core_alone(proje
     folds = after["cross_validation"]
     assert result.status == 0 and "The delivered core's figure is the one on test events" in result.out
     assert (folds["events"], folds["failed_folds"], after["resolution"]) == (800, 0, before["resolution"])
+    pooled_ns = np.load(project / "run/folds.npz")["fixed_total_ns"]
+    assert 1e3 * np.nanstd(pooled_ns) == pytest.approx(folds["total"]["fixed"]["std_ps"], rel=0.01)
     assert after["fixed_over"]["best"] == folds["fixed_over"]["best"]
     assert folds["fixed_over"]["best"]["std_error"] < 0.7 * before["fixed_over"]["best"]["std_error"]
     assert len(seen) == 2 and not any(np.isin(data.test.index, data.all_but_test.index).any() for data in seen)

@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import pytest
+from helpers import cli, save_events, simulated
 
 from fpga_timing import InputError
 from fpga_timing.config import Config
@@ -99,4 +100,32 @@ def test_new_keys_leave_the_names_of_a_released_sweep_as_they_were():
 
     config = Config.model_validate({})
     search = SimpleNamespace(base=config, data=SimpleNamespace(loaded=SimpleNamespace(sha256="")))
-    assert (Search._key(search)[:16], float_key(config)) == ("5c61662ba9bdb16a", "946db01a978d6d50")
+    cnn = Config.model_validate({"model": {"type": "cnn"}})
+    assert (Search._key(search)[:16], float_key(cnn)) == ("5c61662ba9bdb16a", "30f0144bb9bc12c7")
+    assert float_key(config) != "946db01a978d6d50"  # the earlier recipe's weights do not fit
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "warns"),
+    [
+        ("model: {dense: [8]}", "cnn", True),
+        ("model: {dense: [8], type: cnn}", "cnn", False),
+        ("model: {dense: [8], filters: [4]}", "cnn", False),
+        ("model: {dense: [8], type: normalized}", "normalized", False),
+        ("model: {dense: [8]}\ntraining: {recipe: paper}", "cnn", False),
+        ("seed: 1", "normalized", False),
+    ],
+)
+def test_dense_alone_still_means_a_cnn_but_warns_with_the_mend(text, kind, warns, tmp_path, recwarn):
+    (tmp_path / "run.yaml").write_text(text)
+    assert read_config(tmp_path / "run.yaml").model.type == kind
+    assert ["`type: normalized`" in str(warning.message) for warning in recwarn] == [True] * warns
+
+
+def test_the_command_shows_that_warning_and_init_writes_the_type(tmp_path):
+    save_events(tmp_path / "events.npz", simulated(events=200))
+    assert cli("init", tmp_path / "events.npz", "-o", tmp_path / "run.yaml").status == 0
+    assert read_config(tmp_path / "run.yaml", ["model.dense=[8]"]).model.type == "normalized"
+    (tmp_path / "old.yaml").write_text("simulation: {events: 5}\nmodel: {dense: [8]}")
+    result = cli("simulate", tmp_path / "old.yaml", "-o", tmp_path / "out.npz")
+    assert result.status == 0 and result.err.count("warning: model.dense without model.type") == 1

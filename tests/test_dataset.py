@@ -127,7 +127,7 @@ def spoilt(where, value):
         (EVENTS.waveforms, ["adc.threshold_counts=[1,2,3]"], "adc.threshold_counts has 3 values"),
         (EVENTS.waveforms, ["adc.threshold_counts=4000"], "too few training events"),
         (EVENTS.waveforms, ["adc.range_counts=[0,255]"], "adc.range_counts is [0, 255]"),
-        (EVENTS.waveforms, ["model.dense=[4096,4096,4096]"], "too many for memory"),
+        (EVENTS.waveforms, ["model.type=cnn", "model.dense=[4096,4096,4096]"], "too many for memory"),
         (EVENTS.waveforms, ["study.low_pass_ghz=[2]"], "half the sampling rate"),
         (EVENTS.waveforms, ["data.path=other.npz"], "other.npz"),
     ],

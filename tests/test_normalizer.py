@@ -10,9 +10,6 @@ from hypothesis import strategies as st
 
 from fpga_timing import InputError
 from fpga_timing.dataset.bins import Layout, trimmed
-from fpga_timing.training import sizing
-from fpga_timing.training.inputs import real_inputs
-from fpga_timing.training.records import Candidate
 
 FRONT = normalized_front_end()
 windows = st.lists(st.integers(-4095, 4095), min_size=FRONT.length, max_size=FRONT.length).map(np.array)
@@ -31,8 +28,6 @@ def test_the_inputs_equal_their_plain_description(window, divisor):
         math.floor(real * 2**fmt.fraction_bits) - centre for real, centre in zip(reals, own.centres, strict=True)
     ]
     assert FRONT.inputs(np.array(heights)).tolist() == np.clip(expected, fmt.min, fmt.max).tolist()
-    in_training = real_inputs(FRONT, np.array([heights], "f"), 1).numpy()[0]
-    assert np.abs(in_training - FRONT.real_inputs(np.array(heights))).max() <= 0.51 * fmt.step
 
 
 def test_the_shape_does_not_depend_on_the_height():
@@ -82,6 +77,7 @@ def test_slow_edges_are_summed_and_the_tail_is_used_where_the_record_has_one():
         ({"training": {"recipe": "Paper"}}, "cnn"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::fpga_timing.errors.ConfigWarning")
 def test_only_a_config_that_says_nothing_of_layers_gets_the_normalized_network(sections, kind):
     model = config_of(**sections).model
     assert (model.type, model.dense) == (kind, None if kind == "normalized" else [64, 64])
@@ -95,7 +91,10 @@ def test_only_a_config_that_says_nothing_of_layers_gets_the_normalized_network(s
         ({"window": {"bins": [2, 2]}, "model": {"type": "fc"}}, "is for model.type: normalized"),
         ({"model": {"type": "fc", "dense": None}}, "give model.dense"),
         ({"model": {"type": "normalized"}, "training": {"recipe": "paper"}}, "has no normalized model"),
-        ({"model": {"type": "normalized"}, "quantization": {"weight_bits": [8, 8, 8]}}, "needs model.dense"),
+        (
+            {"model": {"type": "normalized"}, "quantization": {"weight_bits": [8, 8]}},
+            "one each for dense1, dense2, arrival",
+        ),
     ],
 )
 def test_keys_that_do_not_suit_the_model_are_refused(sections, message):
@@ -125,26 +124,22 @@ def test_rare_early_particles_keep_their_window_though_another_pulse_follows():
     assert prepared(config_of(), events).front_end.windows(events.waveforms[::100])[1].max() < 50
 
 
-def test_a_window_that_is_given_is_not_trimmed():
-    assert prepared(config_of()).config.window.trim
-    window = prepared(config_of(window={"length": 19})).config.window
-    assert sum(window.bins) == 19 and not window.trim
+def test_a_window_that_is_given_is_filled_with_bins():
+    assert sum(prepared(config_of(window={"length": 19, "trim": True})).plan.window.bins) == 19
 
 
-@pytest.mark.parametrize(
-    ("figures", "chosen"),
-    [([100.9, 100.5, 100], 0), ([102, 100.5, 100], 1), ([110, 105, 100], 2), ([None, 105, 110], 1), ([None] * 3, 2)],
-)
-def test_logic_is_spent_only_where_it_buys_picoseconds(figures, chosen):
-    candidates = [Candidate((8,), False, 100, ps or 1, 0, None if ps else "collapsed") for ps in figures]
-    assert sizing.choose(candidates) == chosen
-
-
-def test_the_usual_size_is_kept_where_few_events_cannot_tell():
-    small, usual, large = ((8,), False, 100), ((16, 8), False, 400), ((24, 12), False, 800)
-    for error_ps, chosen in ((0.3, 0), (5, 1)):
-        figures = [(*small, 97, error_ps), (*usual, 100, 0), (*large, 97, error_ps)]
-        assert sizing.choose([Candidate(*own, None) for own in figures]) == chosen
+@pytest.mark.parametrize("sections", [{}, {"model": {"type": "fc"}}, {"training": {"recipe": "paper"}}])
+def test_a_plan_leaves_nothing_open_and_its_config_gives_it_again(sections):
+    first = prepared(config_of(**sections))
+    plan, again = first.plan, prepared(first.config).plan
+    for part in (plan, plan.adc, plan.window, plan.recipe):
+        assert not any(value is None for value in vars(part).values())
+    assert (again.adc, again.window, again.recipe, again.front_end) == (
+        plan.adc,
+        plan.window,
+        plan.recipe,
+        plan.front_end,
+    )
 
 
 def test_heights_are_the_windows_greatest():

@@ -107,7 +107,7 @@ def test_a_folder_that_is_not_ours_or_is_in_use_is_left_alone(project):
     assert result.status == 2 and "in use" in result.err and report_of(project / "run")["passed"]
 
 
-def test_the_least_config_gives_a_small_sized_core_and_resumes(tmp_path):
+def test_the_least_config_gives_a_small_core_and_resumes(tmp_path):
     save_events(tmp_path / "events.npz", simulated())
     (tmp_path / "run.yaml").write_text(
         "data: {path: events.npz, folds: 1}\ntraining: {steps: 2000}\nchecks: {csim_waveforms: 99}"
@@ -116,7 +116,7 @@ def test_the_least_config_gives_a_small_sized_core_and_resumes(tmp_path):
     report, core = report_of(tmp_path / "run"), fpga_timing.load(tmp_path / "run")
     candidates, estimate = report["sizing"]["candidates"], report["estimate"]
     chosen = candidates[report["sizing"]["chosen"]]
-    assert len(candidates) == 4 and [layer.n_out for layer in core.layers] == [*chosen["dense"], 1]
+    assert [layer.n_out for layer in core.layers] == [*chosen["dense"], 1] == [16, 8, 1]
     assert core.multiplications <= chosen["multiplications"] <= 1500 and report["csim"]["mismatches"] == 0
     assert estimate["lut"] <= 15_000 and estimate["dsp"] <= 60 and estimate["latency_ns"] <= 1000
     assert report["truth"]["fixed"]["std_ps"] < report["truth"]["cfd"]["std_ps"]

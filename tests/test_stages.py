@@ -35,7 +35,7 @@ def changes(section, repeated, **values):
 
 
 SIMULATED = {
-    "simulation": {"events": 200, "photons": 50, "channels": 3},
+    "simulation": {"events": 200, "photons": 50, "channels": 3, "counter_cm": 1},
     "model": {"type": "fc", "dense": [4]},
     "rtl": {"enabled": True, "route_mhz": 100},
     "study": {"low_pass_ghz": [0.1]},
@@ -51,7 +51,8 @@ CHANGES = [
     *changes("simulation", ALL, step_spread_ns=0.1, drift_ps=9, fired_share=0.9, rise_ns=2, decay_ns=11, photons=60),
     *changes("simulation", ALL, amplitude_counts=999, amplitude_spread=0.1, gain_spread=0.2, emission_ns=0.3),
     *changes("simulation", ALL, transit_ps=50, noise_counts=9, noise_bandwidth_ghz=0.2, jitter_ps=9, polarity=-1),
-    *changes("simulation", ALL, baseline_counts=300, adc_bits=11),
+    *changes("simulation", ALL, baseline_counts=300, adc_bits=11, emission_rise_ns=0.2, counter_cm=2),
+    *changes("simulation", ALL, refractive_index=1.4, mirror_reflectivity=0.1, optical_crosstalk=0.1, dark_rate_hz=1e6),
     *changes("constraint", ALL, positions=[0, 1, 2]),
     *changes("adc", ALL, range_counts=[0, 9000], baseline_counts=190, baseline_samples=8, baseline_tracking=False),
     *changes("adc", ALL, threshold_counts=99, clip_counts=4000),

@@ -1,7 +1,10 @@
+import hashlib
+
 import numpy as np
 import pytest
-from helpers import bench_of, simulated
+from helpers import bench_of, config_of, prepared, simulated
 
+import fpga_timing
 from fpga_timing.config import Simulation
 from fpga_timing.timing.calibration import calibrate
 from fpga_timing.timing.cfd import Edges, cfd, low_pass
@@ -119,6 +122,19 @@ def test_there_is_no_template_when_phases_are_missing():
     assert fit_template(pulses, 2.5) is None
 
 
+def test_only_a_template_with_a_sharp_onset_and_a_smooth_top_is_used_for_delays():
+    assert all(prepared(config_of(), simulated(preset="white-noise", events=3000, noise_counts=10)).templates)
+    noisy = prepared(config_of(), simulated(preset="white-noise", events=600, noise_counts=100))
+    assert all(noisy.detector.templates) and not any(noisy.templates)
+
+
+def test_a_few_pulses_of_another_shape_give_the_template_no_ripple():
+    pulses = simulated(amplitude_spread=0.4, adc_bits=16).waveforms[:, :, 25:] - 200.0
+    clean = fit_template(pulses[:, 0], 2.6).table
+    pulses[::9, 0, 6:] += pulses[::9, 1, :-6] / 3
+    assert np.abs(np.diff(fit_template(pulses[:, 0], 2.6).table)).sum() < 1.1 * np.abs(np.diff(clean)).sum()
+
+
 def test_two_gaussians_finds_a_drift_and_only_a_drift():
     rng = np.random.default_rng(2)
     found = two_gaussians(rng.normal(0, 18, 2000) + 100 * (rng.random(2000) < 0.4))
@@ -165,3 +181,40 @@ def test_simulator_has_photon_statistics_clipping_and_drift():
     assert simulated(amplitude_counts=9000).waveforms.max() == 4095
     assert np.diff(simulated(drift_ps=100).true_time_ns)[[0, -1], 0] == pytest.approx([0, 0.1])
     assert np.array_equal(simulated().waveforms, simulated().waveforms)
+
+
+@pytest.mark.parametrize(
+    ("preset", "digest"),
+    [
+        ("sipm", "938ed0f129e6"),
+        ("white-noise", "8a63ec37c75b"),
+        ("laser", "f0bcc3340d12"),
+        ("calorimeter", "aec8b88e4f70"),
+    ],
+)
+def test_released_presets_give_the_events_that_they_gave(preset, digest):
+    waveforms = fpga_timing.simulate(preset=preset, events=20).waveforms
+    assert hashlib.sha256(waveforms.tobytes()).hexdigest().startswith(digest)
+
+
+def charge_and_centroid_ns(**keys):
+    quiet = {"noise_counts": 0, "samples": 200, "amplitude_spread": 0, "events": 2000}
+    events = fpga_timing.simulate(**quiet | keys)
+    pulses = events.waveforms - 200.0
+    return pulses.sum(axis=-1).mean(), (pulses @ np.arange(200) / pulses.sum(axis=-1) - events.true_time_ns)
+
+
+def test_a_counters_light_takes_the_time_that_optics_gives_it():
+    charge, plain_ns = charge_and_centroid_ns()
+    # The mean of 1/cos over the trapped angles is ln(n) / (1 - 1/n).
+    ns_per_cm = np.log(1.58) / (1 - 1 / 1.58) * 1.58 / 29.979
+    _, mirrored_ns = charge_and_centroid_ns(counter_cm=30, mirror_reflectivity=1)
+    _, black_ns = charge_and_centroid_ns(counter_cm=30, mirror_reflectivity=0)
+    assert (mirrored_ns - plain_ns).mean() == pytest.approx(30 * ns_per_cm, rel=0.02) and mirrored_ns.std() < 0.1
+    assert (black_ns.mean() - plain_ns.mean(), black_ns.std()) == pytest.approx(
+        (15 * ns_per_cm, 30 * ns_per_cm / 12**0.5), rel=0.03
+    )
+    assert (charge_and_centroid_ns(emission_rise_ns=0.9)[1] - plain_ns).mean() == pytest.approx(0.9, rel=0.02)
+    assert charge_and_centroid_ns(optical_crosstalk=0.2)[0] == pytest.approx(charge / 0.8, rel=0.01)
+    # 0.2 dark counts a ns are 40 in a record, beside the 400 photons.
+    assert charge_and_centroid_ns(dark_rate_hz=2e8)[0] == pytest.approx(1.1 * charge, rel=0.01)

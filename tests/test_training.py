@@ -46,7 +46,9 @@ def test_proposition_1(sigma_2, positions):
         input=Format(8, 2),
     )
     constraint = Constraint.of(np.ones(times.shape, bool), positions)
-    examples = Examples(ramps.astype("f"), np.zeros(times.shape, int), constraint, front, [None] * channels)
+    examples = Examples(
+        ramps.astype("f"), np.zeros(times.shape, int), constraint, front, [None] * channels, ~constraint.fired
+    )
     config = config_of(model={"type": "fc", "dense": []}, training={"recipe": "paper", "steps": 3000, "batch": 256})
     recipe = dataclasses.replace(prepared(config).recipe, origin_samples=0, input_gain=1, learning_rate=3e-3)
     keras.utils.set_random_seed(0)
@@ -73,20 +75,21 @@ def test_whole_shifts_are_recorded_samples_and_parts_are_true_delays():
     assert np.std(moved(examples.templates, STEPS // 2) - truth) < 0.4 * np.std(moved([None, None], STEPS // 2) - truth)
 
 
-def test_training_repeats_and_goes_on_from_a_checkpoint(tmp_path, monkeypatch):
-    data = prepared(config_of(model=TINY, training={"steps": 400}))
-    monkeypatch.setattr(loop, "_CHECKPOINT_SECONDS", 0)
+@pytest.mark.parametrize(("model", "steps", "round_steps"), [(TINY, 400, 10), (None, 1000, 256)])
+def test_training_repeats_and_goes_on_from_a_checkpoint(model, steps, round_steps, tmp_path, monkeypatch):
+    data = prepared(config_of(model=model, training={"steps": steps}))
+    monkeypatch.setattr("fpga_timing.training.rounds._CHECKPOINT_SECONDS", 0)
     rounds = []
 
     def die_half_way(history):
-        if history.step[-1] == 200:
+        if history.step[-1] == 2 * round_steps:
             raise KeyboardInterrupt
 
     straight = learn.train(data)[0].model.get_weights()
     with pytest.raises(KeyboardInterrupt):
         learn.train(data, tmp_path / "state.npz", die_half_way)
     resumed = learn.train(data, tmp_path / "state.npz", lambda history: rounds.append(history.step[-1]))[0]
-    assert rounds[0] == 210
+    assert rounds[0] == 3 * round_steps
     assert all(np.array_equal(a, b) for a, b in zip(straight, resumed.model.get_weights(), strict=True))
 
 

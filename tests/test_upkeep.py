@@ -235,7 +235,7 @@ def test_retraining_starts_with_the_frozen_networks_times(kind):
     layers = tuple(replace(own, input=unsaturated(own.input), output=unsaturated(own.output)) for own in core.layers)
     layers = tuple(replace(own, cell=Format(24, 13)) if isinstance(own, LSTM) else own for own in layers)
     core = replace(core, layers=layers)
-    start, front = Start.of(core, np.zeros(2)), core.front_end
+    start, front = Start(core, np.zeros(2)).architecture, core.front_end
     model = models.build(start.layers, front.input_count)
     model.set_weights(start.first_weights)
     inputs = front.inputs(front.windows(records())[0])

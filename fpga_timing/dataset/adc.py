@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpga_timing.config import Adc, each
+from fpga_timing.dataset.plan import AdcPlan
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.format import Format
 from fpga_timing.waveforms.events import Events
@@ -53,18 +54,18 @@ def adc_format(low: int, high: int) -> Format:
     return Format(magnitude_bits + signed, 0, signed)
 
 
-def choose_adc(adc: Adc, events: Events, surveys: list[ChannelSurvey]) -> Adc:
-    """Return the section with every key filled in."""
+def choose_adc(adc: Adc, events: Events, surveys: list[ChannelSurvey]) -> AdcPlan:
     low, high = _range_counts(adc, events)
     baseline_samples = _baseline_samples(adc, surveys)
     baselines = [round(channel.baseline_counts) for channel in surveys]
     thresholds = [_threshold_counts(channel, baseline_samples) for channel in surveys]
     clips = [_clip_counts(channel, low, high) for channel in surveys]
-    return adc.but(
+    return AdcPlan(
         polarity=[channel.polarity for channel in surveys],
         range_counts=[low, high],
         baseline_counts=per_channel("adc.baseline_counts", adc.baseline_counts, baselines),
         baseline_samples=baseline_samples,
+        baseline_tracking=adc.baseline_tracking,
         threshold_counts=per_channel("adc.threshold_counts", adc.threshold_counts, thresholds),
         clip_counts=per_channel("adc.clip_counts", adc.clip_counts, clips),
     )

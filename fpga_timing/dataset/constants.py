@@ -1,4 +1,4 @@
-"""The front end's constants and formats follow here from a config whose `adc` and `window` are filled in."""
+"""The front end's constants and formats follow here from the plans of the ADC and the window."""
 
 import math
 from dataclasses import replace
@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpga_timing.config import Config
 from fpga_timing.dataset.adc import adc_format
+from fpga_timing.dataset.plan import AdcPlan, WindowPlan
+from fpga_timing.dataset.window import Placement
 from fpga_timing.fixed.baseline import BLOCK_SAMPLES, TRACKING_BITS
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.front_end import Channel, FrontEnd
@@ -40,30 +41,44 @@ class Scale(NamedTuple):
         """The front end can only shift, so it divides by two to this power."""
         return round(-math.log2(self.per_count))
 
+    @property
+    def gain(self) -> float:
+        """What is left beyond that power of two. It is near 1."""
+        return self.per_count * 2.0**self.bits
 
-def front_end(config: Config, surveys: list[ChannelSurvey], events: Events) -> tuple[FrontEnd, float]:
-    """Return the front end, and the gain near 1 that the paper's scaling needs beyond a power of two."""
-    adc, window = config.adc.model_dump(), config.window.model_dump()
-    channels = tuple(_channel(config, index, survey) for index, survey in enumerate(surveys))
+
+def usual_scale(surveys: list[ChannelSurvey]) -> Scale:
+    return Scale(0, _MEDIAN_INPUT / float(np.median(np.concatenate([survey.amplitudes for survey in surveys]))))
+
+
+def paper_scale(adc: AdcPlan, events: Events) -> Scale:
+    """The paper puts all training samples between 0.05 and 0.95."""
+    baselines, polarities = np.array(adc.baseline_counts, np.int32), np.array(adc.polarity, np.int8)
+    heights = (events.waveforms - baselines[:, None]) * polarities[:, None]
+    per_count = _PAPER_SPAN / float(np.ptp(heights))
+    return Scale(round(_PAPER_LOWEST / per_count - float(heights.min())), per_count)
+
+
+def front_end(
+    adc: AdcPlan, window: WindowPlan, placement: Placement, scale: Scale, input_bits: int | None = None
+) -> FrontEnd:
+    """Return the front end that gives raw samples. By default their width suits the noise."""
+    surveys = placement.surveys
+    channels = tuple(_channel(adc, window, index, survey) for index, survey in enumerate(surveys))
     amplitudes = np.concatenate([survey.amplitudes for survey in surveys])
-    scale, gain = Scale(0, _MEDIAN_INPUT / float(np.median(amplitudes))), 1.0
-    if config.training.recipe == "paper":
-        scale = _paper_scale(channels, events)
-        gain = scale.per_count * 2.0**scale.bits
-
     ceiling = max(abs(channel.clip_counts - channel.baseline_counts) for channel in channels)
     largest = int(min(_HEADROOM * amplitudes.max(), ceiling)) + scale.pedestal_counts
     full_bits = Format.holding(largest, 0).bits
-    bits = min(config.quantization.input_bits or _useful_bits(full_bits, surveys), full_bits)
+    bits = min(input_bits or _useful_bits(full_bits, surveys), full_bits)
     dropped_bits = full_bits - bits
     front = FrontEnd(
         channels=channels,
-        adc=adc_format(*adc["range_counts"]),
-        record_samples=events.waveforms.shape[2],
-        length=window["length"],
-        before=window["before"],
-        triggered=window["mode"] == "triggered",
-        baseline_samples=adc["baseline_samples"],
+        adc=adc_format(*adc.range_counts),
+        record_samples=placement.record_samples,
+        length=window.length,
+        before=window.before,
+        triggered=window.mode == "triggered",
+        baseline_samples=adc.baseline_samples,
         pedestal_counts=scale.pedestal_counts,
         dropped_bits=dropped_bits,
         input=Format(bits, scale.bits - dropped_bits),
@@ -71,14 +86,12 @@ def front_end(config: Config, surveys: list[ChannelSurvey], events: Events) -> t
     if front.each("tracking_step").any():
         stuck_samples = max(_STUCK_SAMPLES, 2 * front.record_samples)
         front = replace(front, stuck_blocks=math.ceil(stuck_samples / BLOCK_SAMPLES))
-    return front, gain
+    return front
 
 
-def normalized(
-    front: FrontEnd, config: Config, surveys: list[ChannelSurvey], counts: np.ndarray, fired: np.ndarray
-) -> FrontEnd:
+def normalized(front: FrontEnd, bins: tuple[int, ...], bits: int, counts: np.ndarray, fired: np.ndarray) -> FrontEnd:
     """Give the front end its normalizer, centred on those of the events x channels x samples `counts` that `fired`."""
-    front, bins = replace(front, dropped_bits=0), tuple(config.window.bins or ())
+    front = replace(front, dropped_bits=0)
     finer_bits = max(bins).bit_length() - 1
     mean_bits = front.height.bits + finer_bits
     # Noise can lift a pulse over the threshold that is, on average, well below it.
@@ -87,45 +100,35 @@ def normalized(
     normalizer = Normalizer(bins, mean_bits, least_exponent, centres=())
 
     most_bits = RECIPROCAL_BITS + normalizer.greatest_exponent + 1
-    bits = int(np.clip(config.quantization.input_bits or _normalized_bits(surveys), PEAK_BITS + 2, most_bits))
+    bits = int(np.clip(bits, PEAK_BITS + 2, most_bits))
     fmt = Format(bits, bits - 1 - PEAK_BITS)
     usual = np.median(normalizer.uncentred(front.windows(counts)[0][fired], fmt), axis=0)
     return replace(front, input=fmt, normalizer=replace(normalizer, centres=tuple(usual.astype(int).tolist())))
 
 
-def _normalized_bits(surveys: list[ChannelSurvey]) -> int:
+def normalized_bits(surveys: list[ChannelSurvey]) -> int:
     """The noise spans two steps even on large pulses, where the division shrinks it most."""
     steps = max(2 * np.quantile(survey.amplitudes, 0.9) / max(survey.noise_counts, 0.3) for survey in surveys)
     return int(np.clip(math.ceil(math.log2(steps)) + 1, *_NORMALIZED_BITS))
 
 
-def _channel(config: Config, index: int, survey: ChannelSurvey) -> Channel:
-    adc, window = config.adc.model_dump(), config.window.model_dump()
-    delay = window["delays"][index]
+def _channel(adc: AdcPlan, window: WindowPlan, index: int, survey: ChannelSurvey) -> Channel:
+    delay = window.delays[index]
     tracking_step = 0
-    if window["mode"] == "triggered" and adc["baseline_tracking"]:
+    if window.mode == "triggered" and adc.baseline_tracking:
         tracking_step = max(1, round(_TRACKING_SHARE * survey.noise_counts * 2**TRACKING_BITS))
-    anchor, earliest = window["anchor"] + delay, max(0, window["earliest"] + delay)
-    if config.model.is_normalized:  # some digitizers start each record with a spike
+    anchor, earliest = window.anchor + delay, max(0, window.earliest + delay)
+    if window.bins:  # some digitizers start each record with a spike
         earliest = max(earliest, min(math.ceil(survey.rise_samples), anchor // 2))
     return Channel(
-        polarity=adc["polarity"][index],
-        baseline_counts=adc["baseline_counts"][index],
-        threshold_counts=adc["threshold_counts"][index],
-        clip_counts=adc["clip_counts"][index],
+        polarity=adc.polarity[index],
+        baseline_counts=adc.baseline_counts[index],
+        threshold_counts=adc.threshold_counts[index],
+        clip_counts=adc.clip_counts[index],
         anchor=anchor,
         earliest=earliest,
         tracking_step=tracking_step,
     )
-
-
-def _paper_scale(channels: tuple[Channel, ...], events: Events) -> Scale:
-    """The paper puts all training samples between 0.05 and 0.95."""
-    baselines = np.array([[channel.baseline_counts] for channel in channels], np.int32)
-    polarities = np.array([[channel.polarity] for channel in channels], np.int8)
-    heights = (events.waveforms - baselines) * polarities
-    per_count = _PAPER_SPAN / float(np.ptp(heights))
-    return Scale(round(_PAPER_LOWEST / per_count - float(heights.min())), per_count)
 
 
 def _useful_bits(full_bits: int, surveys: list[ChannelSurvey]) -> int:

@@ -19,6 +19,8 @@ class Examples:
     constraint: Constraint
     front_end: FrontEnd
     templates: list[Template | None]
+    clipped: np.ndarray
+    """True for each of events x channels that clips."""
 
     @property
     def margin(self) -> int:

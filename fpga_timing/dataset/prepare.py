@@ -1,7 +1,6 @@
-"""`prepare` splits the events, and decides from the training events all that the config leaves open."""
+"""`prepare` splits the events, and has a plan made from the training events."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,35 +9,34 @@ import numpy as np
 from fpga_timing.architecture import Architecture, sizes
 from fpga_timing.config import Config
 from fpga_timing.dataset.adc import choose_adc, survey_channels
-from fpga_timing.dataset.bins import trimmed
-from fpga_timing.dataset.constants import front_end, normalized
+from fpga_timing.dataset.copies import Copies
 from fpga_timing.dataset.decoys import decoys
 from fpga_timing.dataset.examples import Examples
 from fpga_timing.dataset.load import Loaded
-from fpga_timing.dataset.pile_up import with_pile_up_limits
-from fpga_timing.dataset.recipe import Recipe, reach_samples, with_recipe
+from fpga_timing.dataset.plan import Plan
+from fpga_timing.dataset.planning import Findings, new_plan
+from fpga_timing.dataset.recipe import Recipe
 from fpga_timing.dataset.reference import fit_selection
 from fpga_timing.dataset.refusals import check_events, not_in_coincidence
-from fpga_timing.dataset.start import Start
-from fpga_timing.dataset.window import Placement, window_mode
+from fpga_timing.dataset.start import Given, Start
+from fpga_timing.dataset.window import Placement
 from fpga_timing.errors import InputError
-from fpga_timing.fixed.front_end import FrontEnd
+from fpga_timing.fixed.front_end import Flag, FrontEnd
 from fpga_timing.measurement.anatomy import Anatomy
 from fpga_timing.measurement.bench import Bench
 from fpga_timing.measurement.detector import Detector
 from fpga_timing.measurement.selection import MIN_KEPT_EVENTS, Counts, Part, Selection
 from fpga_timing.timing.delay import HALF_TAPS
-from fpga_timing.timing.template import Template, fit_template
+from fpga_timing.timing.template import Template
 from fpga_timing.waveforms.survey import ChannelSurvey
 
 PARTS = ("train", "validation", "test")
-_TEMPLATE_MARGINS = (16, 48)
-"""A short window holds too little of the pulse, so the template sees this many more samples before and after."""
-_UNCLIPPED_SHARE = 0.98
 FEW_TEST_EVENTS = 500
 """With fewer test events that count, the methods are compared by cross-validation."""
 _FOLDS = 5
 _RANKING_EVENTS = 10_000
+_COPIED_PULSES = 40_000
+"""A network of a few hundred weights learns nothing more from more."""
 
 
 @dataclass(frozen=True)
@@ -59,13 +57,12 @@ class DataSummary:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    config: Config
-    """Every key that the data decide is filled in."""
+    request: Config
+    plan: Plan
+    start: Start | None
+    """A network that is being retrained starts from this one."""
     loaded: Loaded
-    architecture: Architecture
     surveys: list[ChannelSurvey]
-    front_end: FrontEnd
-    recipe: Recipe
     detector: Detector
     train: Part
     validation: Part
@@ -74,15 +71,28 @@ class Dataset:
     guarded: bool = False
     """If this is true, training drowns any pickup in decoys."""
     _examples: dict[Part, Examples] = field(default_factory=dict, init=False, repr=False)
+    _copies: dict[Part, Copies] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def config(self) -> Config:
+        """The request, with every key that the data decide filled in."""
+        return self.plan.resolved(self.request)
+
+    @property
+    def architecture(self) -> Architecture:
+        return self.plan.architecture
+
+    @property
+    def front_end(self) -> FrontEnd:
+        return self.plan.front_end
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.plan.recipe
 
     @property
     def sample_period_ns(self) -> float:
         return self.loaded.events.sample_period_ns
-
-    @property
-    def start(self) -> Start | None:
-        """A network that is being retrained starts from this one."""
-        return self.architecture if isinstance(self.architecture, Start) else None
 
     @property
     def selection(self) -> Selection:
@@ -96,15 +106,6 @@ class Dataset:
     def multiplications(self) -> int:
         """The network has this many for one waveform, if none of its weights is zero."""
         return sizes(self.architecture.layers, self.front_end.input_count).multiplications
-
-    def sized(self, dense: Sequence[int], trim: bool) -> "Dataset":
-        """Return the same events for a normalized network with these hidden layers, and perhaps a trimmed window."""
-        config, front = self.config.but(model=self.config.model.but(dense=list(dense))), self.front_end
-        if trim:
-            bins, before = trimmed(config.window.bins or [], front.before)
-            config = config.but(window=config.window.but(bins=bins, before=before, length=sum(bins)))
-            front, _ = _whole_front_end(config, self.surveys, self.selection, self.detector.uncut)
-        return replace(self, config=config, architecture=config.model.architecture, front_end=front)
 
     @property
     def summary(self) -> DataSummary:
@@ -123,20 +124,10 @@ class Dataset:
             **self.counts,
         )
 
-    @cached_property
+    @property
     def templates(self) -> list[Template | None]:
-        if self.recipe.paper:
-            return [None] * len(self.surveys)
-        pulses = zip(self.whole_pulses(self.front_end), self.surveys, strict=True)
-        return [fit_template(own, survey.rise_samples) for own, survey in pulses]
-
-    def whole_pulses(self, front: FrontEnd) -> list[np.ndarray]:
-        """Return each channel's training pulses that do not clip, as waveforms x samples around this front's window."""
-        heights = front.windows(self.train.events.waveforms, *_TEMPLATE_MARGINS)[0].astype(np.float32)
-        ceilings = np.abs(front.each("clip_counts") - front.each("baseline_counts"))
-        whole = self.train.constraint.fired & (heights.max(axis=-1) < _UNCLIPPED_SHARE * ceilings)
-        whole[:, ~whole.any(axis=0)] = True  # clipped pulses are better than none
-        return [heights[used, channel] for channel, used in enumerate(whole.T)]
+        """With these, training delays each channel's pulses. It interpolates those that have none."""
+        return [None] * len(self.surveys) if self.recipe.paper else self.detector.sharp_templates
 
     def bench(self, part: Part) -> Bench:
         return Bench(part, self.detector)
@@ -155,10 +146,21 @@ class Dataset:
 
     def examples(self, part: Part) -> Examples:
         if part not in self._examples:
-            margin, front = self.recipe.reach + HALF_TAPS, self.front_end
-            heights, anchors = front.windows(part.events.waveforms, margin, margin)
-            self._examples[part] = Examples(heights.astype(np.float32), anchors, part.constraint, front, self.templates)
+            self._examples[part] = self._examples_of(part)
         return self._examples[part]
+
+    def _examples_of(self, part: Part) -> Examples:
+        margin, front = self.recipe.reach + HALF_TAPS, self.front_end
+        heights, anchors = front.windows(part.events.waveforms, margin, margin)
+        clipped = part.view.flags & Flag.CLIPPED != 0
+        return Examples(heights.astype(np.float32), anchors, part.constraint, front, self.templates, clipped)
+
+    def copies(self, part: Part) -> Copies:
+        if part not in self._copies:
+            recipe, some = self.recipe, part[:: math.ceil(part.constraint.fired.sum() / _COPIED_PULSES)]
+            shift_samples = recipe.shift_samples + recipe.origin_samples
+            self._copies[part] = Copies.of(self._examples_of(some), shift_samples, self.decoys, recipe.seed)
+        return self._copies[part]
 
     @cached_property
     def decoys(self) -> np.ndarray | None:
@@ -181,65 +183,35 @@ def split(events: int, config: Config, fold: int = 0) -> list[np.ndarray]:
     return [np.sort(part) for part in (train, validation, test)]
 
 
-def prepare(config: Config, loaded: Loaded, own: Architecture | None = None, fold: int = 0) -> Dataset:
-    """Make the events ready for the config's network, or for the user's `own`. Fold 0 gives the delivered core."""
-    start = own if isinstance(own, Start) else None
-    if start:
-        config, loaded = start.pinned(config), start.in_its_counts(loaded)
-    events, architecture = loaded.events, own or config.model.architecture
-    check_events(config, loaded)
-    config = _with_length_of(architecture, config)
-    indices = dict(zip(PARTS, split(len(events), config, fold), strict=True))
-    train = events[indices["train"]]
-    surveys = survey_channels(train, config.adc)
-    config = config.but(adc=choose_adc(config.adc, train, surveys))
-    placement = Placement(surveys, train.waveforms.shape[2], loaded.source)
-    selection, gate = fit_selection(config, placement, train)
-    uncut = {name: selection.uncut(events, index) for name, index in indices.items()}
-    if config.checks.coincidence and (found := selection.mismatch(uncut["train"], loaded.places)):
-        raise not_in_coincidence(found, loaded)
+def prepare(config: Config, loaded: Loaded, given: Given = None, fold: int = 0) -> Dataset:
+    """Make the events ready for the config's network, or for one that is `given`. Fold 0 gives the delivered core."""
+    start = given if isinstance(given, Start) else None
+    request, loaded = (start.pinned(config), start.in_its_counts(loaded)) if start else (config, loaded)
+    check_events(request, loaded)
+    indices = dict(zip(PARTS, split(len(loaded.events), request, fold), strict=True))
+    train = loaded.events[indices["train"]]
+    surveys = survey_channels(train, request.adc)
+    adc, placement = (
+        choose_adc(request.adc, train, surveys),
+        Placement(surveys, train.waveforms.shape[2], loaded.source),
+    )
+    selection, gate = fit_selection(request, adc, placement, train)
+    uncut = {name: selection.uncut(loaded.events, index) for name, index in indices.items()}
+    if request.checks.coincidence and (mismatch := selection.mismatch(uncut["train"], loaded.places)):
+        raise not_in_coincidence(mismatch, loaded)
 
-    config = config.but(window=config.window.but(mode=window_mode(config, surveys)))
-    if config.model.is_normalized and config.window.earliest is None:
-        config = config.but(window=config.window.but(earliest=gate))
-    config = with_recipe(config, architecture, selection, train)
-    config = config.but(window=placement.choose(config, reach_samples(config.training)))
-    front, gain = _whole_front_end(config, surveys, selection, uncut["train"], start)
-    config = config.but(quantization=config.quantization.but(input_bits=front.input.bits))
-    recipe = Recipe.of(config, selection, len(train), gain)
+    has_few = len(selection.counted(uncut["test"], for_figures=True)) < FEW_TEST_EVENTS
+    found = Findings(adc, placement, gate, selection, uncut["train"], request.data.folds or (_FOLDS if has_few else 1))
+    if isinstance(given, Start):
+        plan = given.plan(request, found)
+    else:
+        plan = new_plan(request, given or request.model.architecture, found)
 
     parts, counts = {}, {}
     for name in PARTS:
-        parts[name], counts[name] = _part(name, uncut[name], front, selection, loaded.source)
-    folds = config.data.folds or (_FOLDS if len(parts["test"]) < FEW_TEST_EVENTS else 1)
-    config = config.but(data=config.data.but(folds=folds))
+        parts[name], counts[name] = _part(name, uncut[name], plan.front_end, selection, loaded.source)
     kept = parts["train"], parts["validation"], parts["test"]
-    return Dataset(
-        config, loaded, architecture, surveys, front, recipe, Detector(selection, uncut["train"]), *kept, counts
-    )
-
-
-def _whole_front_end(
-    config: Config, surveys: list[ChannelSurvey], selection: Selection, train: Part, start: Start | None = None
-) -> tuple[FrontEnd, float]:
-    front, gain = front_end(config, surveys, train.events)
-    if start:
-        return start.front_end(front, train, selection.rise_samples), 1.0
-    front = with_pile_up_limits(front, train.events.waveforms, train.typical, selection.rise_samples)
-    if config.model.is_normalized:
-        front = normalized(front, config, surveys, train.events.waveforms, train.typical)
-    return front, gain
-
-
-def _with_length_of(architecture: Architecture, config: Config) -> Config:
-    if architecture.length is None:
-        return config
-    if config.window.length not in (None, architecture.length):
-        raise InputError(
-            f"window.length is {config.window.length}, but the model's input has {architecture.length} samples.",
-            "Leave window.length out: the model's input gives it.",
-        )
-    return config.but(window=config.window.but(length=architecture.length))
+    return Dataset(request, plan, start, loaded, surveys, Detector(selection, uncut["train"]), *kept, counts)
 
 
 def _part(name: str, uncut: Part, front: FrontEnd, selection: Selection, source: str) -> tuple[Part, Counts]:

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fpga_timing.architecture import Architecture
-from fpga_timing.config import Config, Training
+from fpga_timing.config import Config
 from fpga_timing.measurement.selection import Selection
 from fpga_timing.waveforms.events import Events
 
@@ -16,86 +17,18 @@ _FRACTIONAL_SHARE = 0.75
 _BATCH_WAVEFORMS = 128
 _STEPS = (12_000, 28_000)
 """Few events are overfitted by long training. With many, its precision is the limit."""
-_NORMALIZED_STEPS = (8_000, 20_000)
-_LEAST_SHIFT_SAMPLES = 0.3
-_FIXED_SHIFT_SIGMAS = 8
-"""In a fixed window only the shifts teach the time scale. By Proposition 1, k is then 0.98."""
-_DECAY_EVENTS = 300
-"""A normalized network's weight decay is this over the number of training events, within _DECAYS."""
-_DECAYS = (0.03, 0.3)
+_NORMALIZED_STEPS = (6_000, 30_000)
+_DECAY_EVENTS = 100
 _PAPER_ORIGIN_NS = 2.5
 """The window's origin has a range of twice this in both of the paper's experiments."""
 _MAX_CALIBRATION_DELAY = 12
 
 
-def with_recipe(config: Config, architecture: Architecture, selection: Selection, train: Events) -> Config:
-    """Return the config with its recipe's values for the training keys that it leaves out."""
-    if config.training.recipe == "paper":
-        usual = _papers_training(config.training, architecture, train)
-    elif config.model.is_normalized:
-        usual = _normalized_training(selection, config.window.mode == "fixed", train)
-    else:
-        usual = _improved_training(architecture, selection.sigma_samples, train)
-    training = usual.but(**config.training.model_dump(exclude_none=True))
-    assert training.steps
-    # Pruning leaves more to be learnt again.
-    tuning_steps = training.steps if config.quantization.sparsity else max(1, training.steps // 4)
-    quantization = config.quantization.but(steps=config.quantization.steps or tuning_steps)
-    return config.but(training=training, quantization=quantization)
-
-
-def _papers_training(given: Training, architecture: Architecture, train: Events) -> Training:
-    batch = given.batch or 32
-    epochs = 50 if architecture.is_recurrent else 400
-    return Training(
-        batch=batch,
-        steps=epochs * math.ceil(len(train) / batch),
-        learning_rate=1e-3,
-        shift_samples=1,
-        origin_samples=round(_PAPER_ORIGIN_NS / train.sample_period_ns),
-    )
-
-
-def _improved_training(architecture: Architecture, sigma_samples: float, train: Events) -> Training:
-    events, channels, samples = train.waveforms.shape
-    steps = int(np.clip(4 * events, *_STEPS))
-    if architecture.is_recurrent:  # each of its steps is slow
-        steps //= 4
-    shift_samples = min(math.ceil(_SHIFT_SIGMAS * sigma_samples), samples // 16)
-    return Training(
-        batch=max(8, _BATCH_WAVEFORMS // channels),
-        steps=steps,
-        learning_rate=3e-3,
-        shift_samples=max(shift_samples, 1),
-        origin_samples=0,
-    )
-
-
-def _normalized_training(selection: Selection, is_fixed: bool, train: Events) -> Training:
-    """The trigger finds the sample, so shifts need only exceed the errors, those of the smallest pulses included."""
-    events, channels, samples = train.waveforms.shape
-    for_small_pulses = min(5 * selection.rare_samples, 0.4 * selection.rise_samples)
-    shift_samples = max(3 * selection.sigma_samples, for_small_pulses, _LEAST_SHIFT_SAMPLES)
-    if is_fixed:
-        shift_samples = max(_FIXED_SHIFT_SIGMAS * selection.sigma_samples, 1)
-    shift_samples = min(shift_samples, max(samples // 16, 1))
-    return Training(
-        batch=max(8, _BATCH_WAVEFORMS // channels),
-        steps=int(np.clip(3 * events, *_NORMALIZED_STEPS)),
-        learning_rate=3e-3,
-        shift_samples=round(shift_samples, 1 if shift_samples < 1 else 0),
-        origin_samples=0,
-    )
-
-
-def reach_samples(training: Training) -> int:
-    """Return how far training moves a window either way, once its keys are filled in."""
-    return math.ceil(training.shift_samples or 0) + (training.origin_samples or 0)
-
-
 @dataclass(frozen=True)
 class Recipe:
     paper: bool
+    on_copies: bool
+    """True for a normalized network, which is trained on `Copies`."""
     seed: int
     steps: int
     tuning_steps: int
@@ -103,36 +36,18 @@ class Recipe:
     learning_rate: float
     shift_samples: float
     origin_samples: int
-    reach: int
-    """A window moves this many whole samples either way, at most."""
     sigma_samples: float
-    """This is the first resolution."""
-    knee_samples: float | None
-    weight_decay: float | None
+    """The first resolution."""
+    weight_decay: float
+    """That of a normalized network. The others have none."""
     offsets_samples: tuple[float, ...]
     input_gain: float
     sparsity: float
 
-    @classmethod
-    def of(cls, config: Config, selection: Selection, events: int, input_gain: float) -> "Recipe":
-        """Take the recipe for so many training events from a config that has been through `with_recipe`."""
-        sigma_samples = max(selection.sigma_samples, 1e-3)
-        knee_samples, weight_decay = None if config.training.recipe == "paper" else sigma_samples, None
-        if config.model.is_normalized:
-            knee_samples, weight_decay = 2 * sigma_samples, float(np.clip(_DECAY_EVENTS / events, *_DECAYS))
-        return cls(
-            paper=config.training.recipe == "paper",
-            seed=config.seed,
-            tuning_steps=config.quantization.steps or 1,
-            reach=reach_samples(config.training),
-            sigma_samples=sigma_samples,
-            knee_samples=knee_samples,
-            weight_decay=weight_decay,
-            offsets_samples=tuple(selection.offsets_samples.tolist()),
-            input_gain=input_gain,
-            sparsity=config.quantization.sparsity,
-            **config.training.model_dump(exclude={"recipe", "pickup_guard", "start_from"}),
-        )
+    @property
+    def reach(self) -> int:
+        """A window moves this many whole samples either way, at most."""
+        return math.ceil(self.shift_samples) + self.origin_samples
 
     @property
     def tuning_rate(self) -> float:
@@ -146,14 +61,14 @@ class Recipe:
 
     @property
     def calibration_delays(self) -> np.ndarray:
-        """The G shifts of Algorithm 1 are one sample apart, unless training covers less than that."""
-        if not self.paper and self.shift_samples + self.origin_samples < 1:
+        """The G shifts of Algorithm 1 are one sample apart, or else five over the range that training covers."""
+        if self.on_copies or (not self.paper and self.shift_samples + self.origin_samples < 1):
             return np.linspace(-self.shift_samples, self.shift_samples, 5)
         half = int(np.clip(self.reach, 1, _MAX_CALIBRATION_DELAY))
         return np.arange(-half, half + 1)
 
     def delays(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        """Draw the samples by which each pulse is made late in its window, as ... x events x channels."""
+        """Draw the samples by which each raw pulse is made late in its window, as ... x events x channels."""
         origin = rng.integers(-self.origin_samples, self.origin_samples + 1, (*shape[:-1], 1))
         if self.paper:
             return origin + math.ceil(self.shift_samples) * rng.choice([-1.0, 1.0], shape)
@@ -164,3 +79,75 @@ class Recipe:
         # their recorded samples, which is all that the firmware will ever see.
         parts = rng.uniform(-0.5, 0.5, shape)
         return origin + whole + np.where(rng.random(shape) < _FRACTIONAL_SHARE, parts, 0)
+
+
+class _Usual(NamedTuple):
+    """A recipe's values for the `training` keys that a config leaves out."""
+
+    batch: int
+    steps: int
+    learning_rate: float
+    shift_samples: float
+    origin_samples: int = 0
+
+
+def choose_recipe(
+    config: Config, architecture: Architecture, is_fixed: bool, selection: Selection, train: Events, input_gain: float
+) -> Recipe:
+    """Return the recipe for these training events, in a window that `is_fixed` or else triggered."""
+    given, sparsity = config.training, config.quantization.sparsity
+    if given.recipe == "paper":
+        usual = _papers(given.batch or 32, architecture, train)
+    elif config.model.is_normalized:
+        usual = _for_normalized(selection, is_fixed, train)
+    else:
+        usual = _for_raw_samples(architecture, selection.sigma_samples, train)
+    chosen = usual._replace(**given.model_dump(include={*usual._fields}, exclude_none=True))
+    return Recipe(
+        paper=given.recipe == "paper",
+        on_copies=config.model.is_normalized,
+        seed=config.seed,
+        # Pruning leaves more to be learnt again.
+        tuning_steps=config.quantization.steps or (chosen.steps if sparsity else max(1, chosen.steps // 4)),
+        sigma_samples=max(selection.sigma_samples, 1e-3),
+        weight_decay=min(_DECAY_EVENTS / len(train), 0.3),
+        offsets_samples=tuple(selection.offsets_samples.tolist()),
+        input_gain=input_gain,
+        sparsity=sparsity,
+        **chosen._asdict(),
+    )
+
+
+def _papers(batch: int, architecture: Architecture, train: Events) -> _Usual:
+    epochs = 50 if architecture.is_recurrent else 400
+    return _Usual(
+        batch=batch,
+        steps=epochs * math.ceil(len(train) / batch),
+        learning_rate=1e-3,
+        shift_samples=1.0,
+        origin_samples=round(_PAPER_ORIGIN_NS / train.sample_period_ns),
+    )
+
+
+def _for_raw_samples(architecture: Architecture, sigma_samples: float, train: Events) -> _Usual:
+    events, channels, samples = train.waveforms.shape
+    steps = int(np.clip(4 * events, *_STEPS))
+    return _Usual(
+        batch=max(8, _BATCH_WAVEFORMS // channels),
+        steps=steps // 4 if architecture.is_recurrent else steps,  # each of its steps is slow
+        learning_rate=3e-3,
+        shift_samples=float(max(min(math.ceil(_SHIFT_SIGMAS * sigma_samples), samples // 16), 1)),
+    )
+
+
+def _for_normalized(selection: Selection, is_fixed: bool, train: Events) -> _Usual:
+    """The shifts need only be about as large as the errors, as the loss itself holds k near 1."""
+    events, channels, samples = train.waveforms.shape
+    # In a fixed window, the arrivals' own spread is a temptation to shrink all times to their mean.
+    shift_samples = max((3 if is_fixed else 1) * selection.sigma_samples, selection.rise_samples / 10, 0.25)
+    return _Usual(
+        batch=max(8, _BATCH_WAVEFORMS // (2 * channels)),  # a step shows two copies of each
+        steps=int(np.clip(4 * events, *_NORMALIZED_STEPS)),
+        learning_rate=4e-3,
+        shift_samples=round(min(shift_samples, max(samples / 16, 1)), 2),
+    )

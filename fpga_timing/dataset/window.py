@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from fpga_timing.config import Config, Window
 from fpga_timing.dataset.adc import per_channel
 from fpga_timing.dataset.bins import Layout
+from fpga_timing.dataset.plan import Mode, WindowPlan
 from fpga_timing.errors import InputError
 from fpga_timing.timing.resolution import robust_sigma
 from fpga_timing.waveforms.survey import ChannelSurvey
@@ -40,7 +40,7 @@ def arrival_range(surveys: list[ChannelSurvey]) -> tuple[float, float]:
     return min(-first, stray), min(last, stray)
 
 
-def window_mode(config: Config, surveys: list[ChannelSurvey]) -> Literal["fixed", "triggered"]:
+def window_mode(config: Config, surveys: list[ChannelSurvey]) -> Mode:
     clear = all(np.median(channel.amplitudes) >= TRIGGER_SIGMAS * channel.noise_counts for channel in surveys)
     # A small network cannot search a long fixed window for its pulse.
     must_follow = config.model.is_normalized and sum(arrival_range(surveys)) > _MAX_FIXED_RISES * rise_samples(surveys)
@@ -57,20 +57,18 @@ class Placement:
     source: str
     """Messages call the data by this name."""
 
-    def choose(self, config: Config, reach: int) -> Window:
-        """Return the section with every key filled in. Training moves the window `reach` samples either way."""
-        window, mode = config.window, window_mode(config, self.surveys)
+    def choose(self, window: Window, mode: Mode, is_normalized: bool, reach: int) -> WindowPlan:
+        """Decide what the section leaves open. Training moves the window `reach` samples either way."""
         anchor, delays = self._anchor_and_delays(window)
         usual = anchor + np.array(delays)
         anchors = usual if mode == "fixed" else None
-        if config.model.is_normalized:
+        if is_normalized:
             lead, tail = self._layout(mode, reach).extent(*self._room(mode, reach, usual))
             ideal_length = round(lead + tail)
         else:
             lead, tail = self._raw_extent(mode, reach)
             ideal_length = 8 * math.ceil((lead + tail) / 8)  # strided convolutions then halve it evenly
-        given_length = window.length or sum(window.bins or ()) or config.model.preset_length
-        length = self._length(given_length, ideal_length, reach, anchors)
+        length = self._length(window.length, ideal_length, reach, anchors)
         first, last = self._range_of_before(length, reach, anchors)
         before = window.before
         if before is None:
@@ -83,13 +81,10 @@ class Placement:
             )
         early, _ = arrival_range(self.surveys)
         earliest = max(0, int(anchor - early - length)) if window.earliest is None else window.earliest
-        if config.model.is_normalized:
-            is_free = given_length is None and window.before is None
-            trim = is_free if window.trim is None else window.trim
-            window = window.but(bins=window.bins or self._layout(mode, reach).bins(length, before), trim=trim)
-        return window.but(mode=mode, length=length, before=before, anchor=anchor, delays=delays, earliest=earliest)
+        bins = (window.bins or self._layout(mode, reach).bins(length, before)) if is_normalized else []
+        return WindowPlan(mode, length, before, anchor, delays, earliest, bins)
 
-    def gate(self, window: Window, anchors: np.ndarray, typical: np.ndarray) -> int:
+    def gate(self, window: WindowPlan, anchors: np.ndarray, typical: np.ndarray) -> int:
         """Return `window.earliest` for a short window, which cannot find its pulse from a stray crossing.
 
         It comes before the `anchors` of nearly all the events x channels that are `typical` coincidences.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpga_timing.console import progress
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.dataset.window import arrivals
 from fpga_timing.measurement.ingredients import SUSPECT
@@ -17,7 +18,7 @@ from fpga_timing.timing import classical
 from fpga_timing.timing.classical import Cfd, Setting, Shaping, Signal, TemplateFit, Trials
 from fpga_timing.timing.optimal_filter import noise_correlation
 from fpga_timing.timing.phase import Arrivals
-from fpga_timing.timing.template import any_template
+from fpga_timing.timing.template import mean_template
 from fpga_timing.timing.tuning import Scan, Tuned, Yardstick
 
 TUNED = ("cfd", "led", "cfd_walk", "template")
@@ -67,12 +68,15 @@ class Baselines:
 
     @cached_property
     def signals(self) -> list[Signal]:
-        pulses = self.data.whole_pulses(self.data.selection.reference)
+        detector = self.data.detector
         quiet = self.pulses(self.data.train.events.waveforms[:_TUNING_WAVEFORMS])[0][..., : self.span.quiet]
-        return [
-            Signal(any_template(own, rise), rise, noise_correlation(quiet[:, channel]))
-            for channel, (own, rise) in enumerate(zip(pulses, self.data.rises, strict=True))
-        ]
+        signals = []
+        for channel, rise in enumerate(self.data.rises):
+            smooth = detector.sharp_templates[channel] or mean_template(detector.whole_pulses[channel], rise)
+            signals.append(
+                Signal(detector.templates[channel] or smooth, smooth, rise, noise_correlation(quiet[:, channel]))
+            )
+        return signals
 
     def _channel_times(self, setting: Setting, pulses: np.ndarray, channel: int) -> np.ndarray:
         """Apply a setting that holds one channel's constants to that channel of events x channels x samples."""
@@ -114,12 +118,16 @@ class Baselines:
                 return [*map(scanned, classical.discriminators(setting, pulses, starts, constraint, rises))]
             return [scanned(Trials("template", [setting], starts + self._times(Tuned(setting, 0), pulses)[None]))]
 
+        has_two_templates = any(signal.template is not signal.interpolated for signal in self.signals)
         work: list[Shaping | TemplateFit] = [
             *classical.shapings(span.lengths, span.quiet, rises),
-            *classical.template_fits(span.lengths, span.quiet),
+            *classical.template_fits(span.lengths, span.quiet, has_two_templates),
         ]
-        _ = self.signals  # once, and not by each thread
-        found = [part for parts in side_by_side("filters tried", tried, work) for part in parts]
+        found = []
+        with progress("filters tried", len(work)) as advance:
+            for done, scans in enumerate(side_by_side(tried, work), 1):
+                found += scans
+                advance(done, "")
         return {name: Scan.joined([scan for method, scan in found if method == name]) for name in TUNED}, yardstick
 
     def _judge(self, check: Probe[Finding]) -> Callable[[Tuned, list[int]], Finding]:
@@ -153,7 +161,7 @@ class Baselines:
             return replace(method, score_ps=found.score_ps, valid=not found.fault)
 
         scans, yardstick = self.scans()
-        tuned = side_by_side("methods tuned", lambda scan: scan.tuned(yardstick, is_valid), [*scans.values()])
+        tuned = [*side_by_side(lambda scan: scan.tuned(yardstick, is_valid), [*scans.values()])]
         return dict(zip(scans, map(ranked, tuned), strict=True))
 
     def methods(self, tuned: dict[str, Tuned]) -> dict[str, Tuned]:

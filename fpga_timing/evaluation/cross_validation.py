@@ -4,23 +4,28 @@ Each fold starts from the config as the user gave it. It finds its own window, s
 its own rivals, so nothing is chosen on the events that it is measured on.
 """
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config
-from fpga_timing.console import console
+from fpga_timing.console import console, progress
 from fpga_timing.dataset.load import Loaded
 from fpga_timing.dataset.prepare import prepare
+from fpga_timing.dataset.start import Given
 from fpga_timing.errors import CheckFailed, InputError
 from fpga_timing.evaluation.baselines import TUNED, Baselines
 from fpga_timing.evaluation.evaluate import Evaluation, evaluate
+from fpga_timing.threads import side_by_side
 from fpga_timing.timing.resolution import Ratio, Resolution, channel_medians, ratio, resolution
 
 Fold = tuple[Evaluation, Mapping[str, np.ndarray]]
 """These are the figures of one fold, and the arrays behind them."""
+_STEPS = 3
+"""A fold trains its core, tunes the classical methods, and measures them all."""
 
 
 @dataclass(frozen=True)
@@ -40,25 +45,25 @@ class CrossValidation:
     """Why each failed fold did."""
 
 
-def cross_validate(config: Config, loaded: Loaded, own: Architecture | None, delivered: Fold) -> CrossValidation:
-    """`config` has `data.folds` filled in. The `delivered` core is that of the first fold."""
-    count, folds, failures = config.data.folds or 1, [delivered], []
-    for index in range(1, count):
-        console.print(f"  fold {index + 1} of {count}")
-        try:
-            fold = _fold(config, loaded, own, index)
-            failure = (fault := fold[0].fault()) and f"its network {fault}"
-        except (CheckFailed, InputError) as error:  # the first fold took the data, so this is the split's luck
-            failure = str(error).splitlines()[0].rstrip(".")
-        if failure:
-            console.print(f"  it has failed: {failure}")
-            failures.append(f"in fold {index + 1}, {failure}")
-        else:
-            folds.append(fold)
+def cross_validate(
+    config: Config, loaded: Loaded, own: Given, delivered: Fold
+) -> tuple[CrossValidation, dict[str, np.ndarray]]:
+    """Return the figures, and each method's errors in all folds. `config` has `data.folds` filled in.
+
+    The `delivered` core is that of the first fold. The others are trained side by side.
+    """
+    count, done = config.data.folds or 1, itertools.count(1)
+    with progress("folds", _STEPS * (count - 1)) as advance:
+        tried = partial(_fold_or_failure, config, loaded, own, lambda: advance(next(done), ""))
+        outcomes = [delivered, *side_by_side(tried, range(1, count))]
+    folds = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    failures = [f"in fold {number}, {why}" for number, why in enumerate(outcomes, 1) if isinstance(why, str)]
+    for failure in failures:
+        console.print(f"  it has failed {failure}")
     best = [str(figures.best_rival) for figures, _ in folds]
     methods = {name: [name] * len(folds) for name in ("fixed", *TUNED)} | {"best": best}
     errors = {name: _pooled(folds, chosen, "total_ns") for name, chosen in methods.items()}
-    return CrossValidation(
+    figures = CrossValidation(
         folds=count,
         failed_folds=len(failures),
         events=len(errors["fixed"]),
@@ -68,19 +73,26 @@ def cross_validate(config: Config, loaded: Loaded, own: Architecture | None, del
         total={name: resolution(own) for name, own in errors.items()},
         failures=failures,
     )
+    return figures, {f"{name}_total_ns": values for name, values in errors.items()}
 
 
-def _fold(config: Config, loaded: Loaded, own: Architecture | None, index: int) -> Fold:
+def _fold_or_failure(config: Config, loaded: Loaded, own: Given, advance: Callable[[], None], index: int) -> Fold | str:
     from fpga_timing.training import guard, learn
     from fpga_timing.training.freeze import freeze
 
-    data = prepare(config, loaded, own, fold=index)
-    network = guard.train(data, watch=learn.unwatched).network
-    quantized, formats, _ = learn.train_quantized(network, watch=learn.unwatched)
-    core = freeze(network.data, quantized, formats).core
-    return evaluate(
-        network.data, {"float": network.times, "fixed": core.times_samples}, Baselines(data.for_rivals).tuned()
-    )
+    try:
+        data = prepare(config, loaded, own, fold=index)
+        network = guard.train(data, watch=learn.unwatched).network
+        quantized, formats, _ = learn.train_quantized(network, watch=learn.unwatched)
+        core = freeze(network.data, quantized, formats).core
+    except (CheckFailed, InputError) as error:  # the first fold took the data, so this is the split's luck
+        return str(error).splitlines()[0].rstrip(".")
+    advance()
+    tuned = Baselines(data.for_rivals).tuned()
+    advance()
+    figures, arrays = evaluate(data, {"float": network.times, "fixed": core.times_samples}, tuned)
+    advance()
+    return f"its network {fault}" if (fault := figures.fault()) else (figures, arrays)
 
 
 def _pooled(folds: list[Fold], methods: Iterable[str], kind: str) -> np.ndarray:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fpga_timing.architecture import Architecture
 from fpga_timing.config import Adc, Config
 from fpga_timing.dataset.load import Loaded
 from fpga_timing.dataset.prepare import prepare
+from fpga_timing.dataset.start import Given
 from fpga_timing.errors import InputError
 from fpga_timing.evaluation.baselines import Baselines
 from fpga_timing.timing.cfd import low_pass
@@ -39,7 +39,7 @@ def check_frequencies(config: Config, sample_period_ns: float) -> None:
         )
 
 
-def low_pass_scan(config: Config, loaded: Loaded, own: Architecture | None) -> list[ScanPoint]:
+def low_pass_scan(config: Config, loaded: Loaded, own: Given) -> list[ScanPoint]:
     """For each critical frequency, train a float network on the filtered data and tune the CFD on them."""
     from fpga_timing.training import guard
 

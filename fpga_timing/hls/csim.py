@@ -8,12 +8,14 @@ import shlex
 import tempfile
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fpga_timing.errors import ToolError
 from fpga_timing.hls.convert import PROJECT
 from fpga_timing.hls.project import changed_weights, design_id, read_manifest
+from fpga_timing.threads import is_asked_to_stop, side_by_side
 from fpga_timing.tools import find_compiler, first_error, run_tool
 
 _FLAGS = ["-O2", "-std=c++14", "-w", "-Ifirmware/ap_types", '-DWEIGHTS_DIR="firmware/weights"']
@@ -39,16 +41,24 @@ def compiler_command() -> list[str]:
     return [find_compiler(), *_FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
 
 
+def _compile(folder: Path, arguments: list[Any]) -> None:
+    status, log = run_tool([*compiler_command(), *arguments], folder, give_up=is_asked_to_stop)
+    if status:
+        raise ToolError(
+            f"g++ could not compile {folder}: {first_error(log)}",
+            "Undo your edits, or write the project again with `fpga-timing hls`.",
+        )
+
+
 def csim(folder: Path, network_sha256: str) -> Csim:
     manifest, design = read_manifest(folder), design_id(folder)
     with tempfile.TemporaryDirectory() as scratch:
         bench = Path(scratch) / "bench"
-        status, log = run_tool([*compiler_command(), f"{PROJECT}_test.cpp", *manifest["sources"], "-o", bench], folder)
-        if status:
-            raise ToolError(
-                f"g++ could not compile {folder}: {first_error(log)}",
-                "Undo your edits, or write the project again with `fpga-timing hls`.",
-            )
+        sources = [f"{PROJECT}_test.cpp", *manifest["sources"]]
+        objects = [Path(scratch) / f"{number}.o" for number in range(len(sources))]
+        commands = [["-c", source, "-o", file] for source, file in zip(sources, objects, strict=True)]
+        list(side_by_side(partial(_compile, folder), commands))
+        _compile(folder, [*objects, "-o", bench])
         widen_stack()
         started = time.monotonic()
         status, log = run_tool([bench], folder)

@@ -10,11 +10,15 @@ from fpga_timing.measurement.crosstalk import Crosstalk
 from fpga_timing.measurement.noise import NoiseProbe, quiet_stretches
 from fpga_timing.measurement.pickup_evidence import shows_pickup
 from fpga_timing.measurement.selection import Part, Selection
+from fpga_timing.threads import side_by_side
 from fpga_timing.timing.cfd import cfd
 from fpga_timing.timing.phase import Arrivals
+from fpga_timing.timing.template import Template, fit_template
 
 GROUPS = 6
 """Each group of events has its own `Anatomy`, so that the scatter between groups holds the error of that fit too."""
+_TEMPLATE_MARGINS = (16, 48)
+"""The reference window holds too little of the pulse, so a template sees this many more samples before and after."""
 _NOISE_SIGMAS = 3
 _LOW_FRACTION = 0.2
 
@@ -38,6 +42,32 @@ class Detector:
     @cached_property
     def has_pickup(self) -> bool:
         return shows_pickup(self.uncut, self.train, self.selection)
+
+    @cached_property
+    def whole_pulses(self) -> list[np.ndarray]:
+        """Each channel's pulses that do not clip, as waveforms x samples. The record's ends are continued flat."""
+        front, train = self.selection.reference, self.train
+        before, after = _TEMPLATE_MARGINS
+        index = (train.view.anchors - front.before)[..., None] + np.arange(-before, front.length + after)
+        heights = np.take_along_axis(front.heights(train.events.waveforms), index.clip(0, front.record_samples - 1), -1)
+        whole = train.sound.copy()
+        whole[:, ~whole.any(axis=0)] = True  # clipped pulses are better than none
+        return [heights[used, channel].astype(np.float32) for channel, used in enumerate(whole.T)]
+
+    @cached_property
+    def templates(self) -> list[Template | None]:
+        """Each channel's mean pulse between the samples, if its edge is fast enough to need one."""
+        return [
+            *side_by_side(
+                lambda pulses: fit_template(*pulses), [*zip(self.whole_pulses, self.selection.rises, strict=True)]
+            )
+        ]
+
+    @cached_property
+    def sharp_templates(self) -> list[Template | None]:
+        """Those of the templates that are clearly better than interpolation."""
+        fitted = zip(self.templates, self.selection.rises, strict=True)
+        return [template if template and template.has_sharp_onset(rise) else None for template, rise in fitted]
 
     @cached_property
     def anatomies(self) -> list[Anatomy]:

@@ -145,8 +145,6 @@ class Selection:
     """Each channel is late by this much, as far as the constraint can see."""
     sigma_samples: float
     """The first resolution is the robust sigma of the half-height times."""
-    rare_samples: float
-    """One half-height time in a hundred misses the constraint by more than this."""
 
     @classmethod
     def fit(cls, config: Config, reference: FrontEnd, train: Events, surveys: list[ChannelSurvey]) -> "Selection":
@@ -159,11 +157,9 @@ class Selection:
                 "too few training events have pulses in enough channels to constrain anything.",
                 "Check adc.threshold_counts, adc.polarity and the window, and that the channels are in coincidence.",
             )
-        pulls = constraint.pulls(view.times)
-        _, sigma = spreads(pulls)
-        rare = float(np.nanquantile(np.abs(pulls), 0.99))
+        _, sigma = spreads(constraint.pulls(view.times))
         offsets = robust_offsets(constraint, view.times, rise_samples)
-        return cls(config, reference, rises, noise_counts, offsets, sigma, rare)
+        return cls(config, reference, rises, noise_counts, offsets, sigma)
 
     @property
     def rise_samples(self) -> float:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fpga_timing.dataset.adc import survey_channels
+from fpga_timing.dataset.adc import choose_adc, survey_channels
 from fpga_timing.dataset.load import Loaded
 from fpga_timing.dataset.prepare import DataSummary
 from fpga_timing.dataset.reference import fit_selection
@@ -41,11 +41,11 @@ def _from_stimuli(run: RunFolder) -> Observation:
     if np.count_nonzero(stored.should_fire.any(axis=1)) < FEWEST_COUNTED:
         raise InputError(
             f"{run.path} is of an earlier release, and has stored too few test events to compare with.",
-            "Repeat `fpga-timing run`, which keeps its network, or `fpga-timing retrain` it.",
+            "Repeat `fpga-timing run`, or `fpga-timing retrain` it to keep its window and formats.",
         )
     records = replace(stored, fired=None)
     placement = Placement(survey_channels(records, run.config.adc), records.waveforms.shape[2], str(run.path))
-    selection, _ = fit_selection(run.config, placement, records)
+    selection, _ = fit_selection(run.config, choose_adc(run.config.adc, records, placement.surveys), placement, records)
     return Observation.of(run.core, selection, stored, np.arange(len(stored)))
 
 

@@ -30,7 +30,7 @@ GIVEN_EVENTS, GIVEN_MODEL = "given/events.npz", "given/model.keras"
 """A run that was made in Python keeps what it was given in these files."""
 REPORTS = ("report.json", "report.html")
 _SUBFOLDERS = ("stages", "models", "plots", "hls", "rtl", "given")
-_ARRAYS = (storage.FILE_NAME, stimuli.FILE_NAME, observation.FILE_NAME, "split.npz", "times.npz")
+_ARRAYS = (storage.FILE_NAME, stimuli.FILE_NAME, observation.FILE_NAME, "split.npz", "times.npz", "folds.npz")
 _OUR_NAMES = (MARKER, CONFIG, *REPORTS, *_ARRAYS, *_SUBFOLDERS)
 
 

@@ -5,10 +5,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from fpga_timing.architecture import Architecture
 from fpga_timing.atomic import plain, value_hash
 from fpga_timing.config import Config
 from fpga_timing.dataset.prepare import Dataset
+from fpga_timing.dataset.start import Given
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.report.sections import Sections
 
@@ -23,7 +23,7 @@ class Inputs:
 
     asked: Config
     """This is the config as the user gave it."""
-    own_model: Architecture | None
+    own_model: Given
     dataset: Dataset
 
 

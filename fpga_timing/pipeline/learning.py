@@ -26,6 +26,7 @@ from fpga_timing.pipeline import expected
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.job import Job, Outcome
 from fpga_timing.report.sections import Sections
+from fpga_timing.training.records import Candidate, Sizing
 
 if TYPE_CHECKING:
     from fpga_timing.training.learn import Calibrated
@@ -50,10 +51,17 @@ def train_float(job: Job) -> Outcome:
     sections = Sections(
         float_calibration=trained.network.calibration,
         float_history=trained.history,
-        sizing=trained.sizing,
+        sizing=_sizing(trained.network) if job.config.model.is_normalized else None,
         pickup_guard=trained.guard,
     )
     return Outcome(sections, [_save(job, trained.network.model, "float")])
+
+
+def _sizing(network: "Calibrated") -> Sizing:
+    data = network.data
+    dense = tuple(layer.size for layer in data.architecture.layers[:-1])
+    validation_ps = data.bench(data.validation).measure(network.times).score_ps
+    return Sizing([Candidate(dense, False, data.multiplications, validation_ps, 0.0, network.calibration.fault)], 0)
 
 
 def train_quantized(job: Job) -> Outcome:
@@ -69,7 +77,7 @@ def freeze_network(job: Job) -> Outcome:
 
     formats = job.folder.result("quantize").formats
     assert formats
-    data = _sized(job)
+    data = _as_trained(job)
     frozen = freeze(data, _load(job, "quantized"), formats)
     folded = _save(job, folded_model(frozen.core, data.architecture.layers), "folded")
     storage.save(frozen.core, job.folder.network_file)
@@ -115,7 +123,7 @@ def compare_with_start(job: Job) -> Outcome:
         faults = {"pulses": str(failure).splitlines()[0].rstrip(".")}
     except InputError:  # the old run has stored too little
         faults = None
-    return Outcome(Sections(retraining=compare(_sized(job), job.folder.core, faults)))
+    return Outcome(Sections(retraining=compare(_as_trained(job), job.folder.core, faults)))
 
 
 def cross_validate_methods(job: Job) -> Outcome:
@@ -125,8 +133,10 @@ def cross_validate_methods(job: Job) -> Outcome:
         return Outcome()  # there is no core to compare
     config = asked.but(data=asked.data.but(folds=job.config.data.folds))
     with np.load(job.folder.path / _TIMES) as arrays:
-        found = cross_validate(config, job.data.loaded, job.inputs.own_model, (evaluation, arrays))
-    return Outcome(Sections(cross_validation=found))
+        found, errors = cross_validate(config, job.data.loaded, job.inputs.own_model, (evaluation, arrays))
+    file = job.folder.path / "folds.npz"
+    write_npz(file, **errors)
+    return Outcome(Sections(cross_validation=found), [file])
 
 
 def scan_bandwidth(job: Job) -> Outcome:
@@ -139,14 +149,9 @@ def store_stimuli(job: Job) -> Outcome:
     return Outcome(files=[file])
 
 
-def _sized(job: Job) -> Dataset:
-    """Return the dataset with the network, the window and the guard that training chose."""
-    trained = job.folder.result("train")
-    data = replace(job.data, guarded=True) if trained.pickup_guard else job.data
-    if trained.sizing is None:
-        return data
-    chosen = trained.sizing.candidates[trained.sizing.chosen]
-    return data.sized(chosen.dense, chosen.trimmed)
+def _as_trained(job: Job) -> Dataset:
+    """Return the dataset with the guard, if training has used it."""
+    return replace(job.data, guarded=True) if job.folder.result("train").pickup_guard else job.data
 
 
 def _float_model(job: Job) -> "Calibrated":
@@ -154,7 +159,7 @@ def _float_model(job: Job) -> "Calibrated":
 
     calibration = job.folder.result("train").float_calibration
     assert calibration
-    return Calibrated(_sized(job), _load(job, "float"), calibration, quantized=False)
+    return Calibrated(_as_trained(job), _load(job, "float"), calibration, quantized=False)
 
 
 def _save(job: Job, model: Any, name: str) -> Path:

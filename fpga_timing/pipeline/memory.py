@@ -6,6 +6,7 @@ from pathlib import Path
 from fpga_timing.architecture import Architecture
 from fpga_timing.config import Config
 from fpga_timing.dataset.load import take_events
+from fpga_timing.dataset.start import Given
 from fpga_timing.pipeline.folder import RunFolder
 from fpga_timing.pipeline.result import Result, result_of
 from fpga_timing.pipeline.run import checked_inputs, run_stages
@@ -13,19 +14,18 @@ from fpga_timing.waveforms import export
 from fpga_timing.waveforms.events import Events
 
 
-def fit(config: Config, events: Events, own: Architecture | None) -> Result:
+def fit(config: Config, events: Events, own: Given) -> Result:
     """The run keeps a copy of what it was given, so that its resolved.yaml gives the same run again."""
     with tempfile.TemporaryDirectory() as scratch, RunFolder.open(Path(scratch), create=True) as folder:
         events_file, model_file = folder.given_files
         config = config.but(data=config.data.but(path=str(events_file)))
-        is_given = own is not None and config.training.start_from is None
-        if is_given:
+        if isinstance(own, Architecture):
             config = config.but(model=config.model.but(file=str(model_file)))
         inputs = checked_inputs(config, take_events(config, events), own)
         taken = inputs.dataset.loaded.events
         units = {"sample_period_ns": taken.sample_period_ns, "volts_per_count": taken.volts_per_count}
         export.write(events_file, "events", [taken.arrays()], units)
-        if own and is_given:
+        if isinstance(own, Architecture):
             from fpga_timing.training.own_model import save_model
 
             save_model(own, model_file)

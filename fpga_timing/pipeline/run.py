@@ -5,13 +5,12 @@ import shutil
 import time
 from pathlib import Path
 
-from fpga_timing.architecture import Architecture
 from fpga_timing.atomic import replacing
 from fpga_timing.config import Config
 from fpga_timing.console import console
 from fpga_timing.dataset.load import Loaded, load_events
 from fpga_timing.dataset.prepare import prepare
-from fpga_timing.dataset.start import Start
+from fpga_timing.dataset.start import Given, Start
 from fpga_timing.errors import CheckFailed, NotLinear
 from fpga_timing.pipeline import preflight, replacement, stages
 from fpga_timing.pipeline.firmware import offsets_samples
@@ -64,10 +63,10 @@ def _place_to_work(folder: RunFolder, inputs: Inputs) -> RunFolder:
     return replacement.new_draft(folder, replacement.NEXT_RUN, folder)
 
 
-def own_model(config: Config) -> Architecture | None:
+def own_model(config: Config) -> Given:
     if config.training.start_from is not None:
         start = replacement.readable(Path(config.training.start_from))
-        return Start.of(start.core, offsets_samples(Job(start, start.config)))
+        return Start(start.core, offsets_samples(Job(start, start.config)))
     if config.model.file is None:
         return None
     from fpga_timing.training.own_model import read_model
@@ -75,7 +74,7 @@ def own_model(config: Config) -> Architecture | None:
     return read_model(Path(config.model.file))
 
 
-def checked_inputs(config: Config, loaded: Loaded, own: Architecture | None) -> Inputs:
+def checked_inputs(config: Config, loaded: Loaded, own: Given) -> Inputs:
     find_compiler()
     dataset = prepare(config, loaded, own)
     preflight.check(dataset)

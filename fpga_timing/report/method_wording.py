@@ -190,6 +190,8 @@ def _setting_phrase(setting: Setting, sample_period_ns: float) -> str:
         parts.append("for white noise" if setting.white else "for the measured noise")
         if setting.quiet_samples:
             parts.append("a free baseline")
+        if setting.interpolated:
+            parts.append("the mean of interpolated pulses")
         return ", ".join(parts)
     shaping = setting.shaping
     if isinstance(setting, Cfd):

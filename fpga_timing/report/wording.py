@@ -59,7 +59,7 @@ def summary(report: Report) -> list[Item]:
 
 def details(report: Report) -> list[Item]:
     items: list[Item] = []
-    if report.sizing:
+    if report.sizing and len(report.sizing.candidates) > 1:
         items.append(physics_wording.sizing_table(report.sizing))
     if report.thresholds:
         items.append(rtl_wording.threshold_table(report.thresholds))

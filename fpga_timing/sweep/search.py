@@ -19,6 +19,10 @@ from fpga_timing.sweep import space
 from fpga_timing.sweep.front import OBJECTIVES
 from fpga_timing.sweep.trial import float_key, run_trial
 
+_LATER_SIMULATION_KEYS = {
+    *("positions", "emission_rise_ns", "counter_cm", "refractive_index", "mirror_reflectivity"),
+    *("optical_crosstalk", "dark_rate_hz"),
+}
 _FIRST_RTL_KEYS = {"enabled", "samples_per_clock", "channel", "adders_per_stage", "family", "hits"}
 DATABASE = "study.db"
 
@@ -49,7 +53,7 @@ class Search:
         """Name the data and the config. Keys that are newer than format 1 count only where they are used."""
         unused: dict[str, Any] = {"checks": True, "model": {"file"}}
         unused["data"] = {"path", "folds", "coincidence_ns", "roles", "columns_are", "decimal_sign"}
-        unused["simulation"] = {"positions"}  # the events' hash tells them
+        unused["simulation"] = _LATER_SIMULATION_KEYS  # the events' hash tells them
         unused["rtl"] = Rtl.model_fields.keys() - _FIRST_RTL_KEYS
         unused["training"] = {"start_from"}
         if self.base.training.pickup_guard is None:

@@ -35,7 +35,10 @@ class Outcome:
 def float_key(config: Config) -> str:
     """Trials with the same key have the same float model."""
     unused = {"training": {"pickup_guard", "start_from"}}  # a sweep has one value of each, and stored keys predate them
-    return value_hash(config.model_dump(include={"model", "window", "training"}, exclude=unused))[:16]
+    keys = config.model_dump(include={"model", "window", "training"}, exclude=unused)
+    if config.model.is_normalized:  # weights that an earlier recipe has left are of another window and scale
+        keys["recipe"] = "copies"
+    return value_hash(keys)[:16]
 
 
 @lru_cache(maxsize=1)
@@ -57,8 +60,8 @@ def run_trial(
     preflight.check(data)
     if weights is None:
         found = guard.train(data, watch=learn.unwatched)
-        # The config does not say which size such weights are of, or that they need the guard.
-        trained, fresh = found.network, None if found.sizing or found.guard else found.network.model.get_weights()
+        # The config does not say that such weights need the guard.
+        trained, fresh = found.network, None if found.guard else found.network.model.get_weights()
     else:
         trained, fresh = learn.restored(data, weights), None
     data, checked = trained.data, data.validation

@@ -104,6 +104,9 @@ class Signal:
     """A template fit knows this of one channel."""
 
     template: Template
+    """Fitted between the samples, where that can be done."""
+    interpolated: Template
+    """The mean of interpolated pulses, which has less noise. Where that would miss a sharp onset, the same again."""
     rise_samples: float
     noise_correlation: np.ndarray
 
@@ -119,13 +122,16 @@ class TemplateFit:
     """It starts this many samples before the edge. Unless that is 0, it fits the baseline too."""
     white: bool
     """The noise is taken to be white, and not as it was measured."""
+    interpolated: bool = False
+    """Which of the signal's two templates is used."""
 
     def times(self, pulses: np.ndarray, signal: Signal) -> np.ndarray:
         """Return the times in samples of one channel's waveforms x samples."""
         rise = signal.rise_samples
         before, after = self.quiet_samples + math.ceil(1.5 * rise), math.ceil(self.after_rises * rise) + 1
         correlation = np.ones(1) if self.white else signal.noise_correlation
-        fit = OptimalFilter.design(signal.template, correlation, before, after, free_baseline=self.quiet_samples > 0)
+        template = signal.interpolated if self.interpolated else signal.template
+        fit = OptimalFilter.design(template, correlation, before, after, free_baseline=self.quiet_samples > 0)
         pulses = pulses.astype(np.float32)
         return fit(pulses, cfd(pulses[:, : self.searched_samples], 0.5), reach=rise)
 
@@ -161,8 +167,8 @@ def shapings(spans: list[int], quiet_samples: int, rises: Sequence[float]) -> li
     return [Shaping(*choice) for choice in itertools.product(spans, {0, quiet_samples}, critical_frequencies(rises))]
 
 
-def template_fits(spans: list[int], quiet_samples: int) -> list[TemplateFit]:
-    choices = itertools.product(spans, _FITTED_RISES, {0, quiet_samples}, (True, False))
+def template_fits(spans: list[int], quiet_samples: int, has_two_templates: bool) -> list[TemplateFit]:
+    choices = itertools.product(spans, _FITTED_RISES, {0, quiet_samples}, (True, False), {False, has_two_templates})
     return [TemplateFit(*choice) for choice in choices]
 
 

@@ -50,6 +50,18 @@ class Template:
         """Return how much the table rises in one of its steps, at `index`."""
         return (self.at(index + _SLOPE_STEPS) - self.at(index - _SLOPE_STEPS)) / (2 * _SLOPE_STEPS)
 
+    def has_sharp_onset(self, rise_samples: float) -> bool:
+        """Say whether the template knows more than interpolation does.
+
+        A true pulse rises steadily, and bends sharply only where it starts. Any other bend is the fit's noise, and a
+        pulse that is delayed with it gets errors that the recorded one has not.
+        """
+        rising = self.table[: self.table.argmax()] / self.table.max()
+        is_steady = (np.diff(rising)[(rising[1:] > 0.2) & (rising[1:] < 0.8)] > 0).all()
+        bends = np.diff(self.table[:: STEPS // _KNOTS], 3) ** 2
+        edge, rise = round(self.edge * _KNOTS), round(max(rise_samples, 1.5) * _KNOTS)
+        return bool(is_steady and bends[edge - rise - 2 : edge - 1].mean() > 5 * bends[edge : edge + 3 * rise].mean())
+
     def match(self, pulses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fit the template to `pulses`, which are waveforms x samples, by least squares.
 
@@ -84,6 +96,9 @@ def fit_template(pulses: np.ndarray, rise_samples: float) -> Template | None:
     smooth = upsampled(gaussian_filter1d(pulses, 1.0, mode="nearest"))
     heights = smooth.max(axis=1)
     first = (edge - cfd(smooth, 0.5) / UPSAMPLING) * STEPS
+    # A few pulses of another shape would gather at one phase, and give the template a ripple that grows each round.
+    alike = _are_alike(aligned(pulses, -first / STEPS, span - _FADE_SAMPLES) / np.maximum(heights, 1)[:, None])
+    pulses, heights, first = pulses[alike], heights[alike], first[alike]
     for _ in range(_FIT_ROUNDS):
         table = _mean_pulse(pulses, heights, first / STEPS, span)
         if table is None:
@@ -97,13 +112,16 @@ def fit_template(pulses: np.ndarray, rise_samples: float) -> Template | None:
     return template
 
 
-def any_template(pulses: np.ndarray, rise_samples: float) -> Template:
-    """Fit the template or, where that gives none, interpolate the mean of the pulses lined up at half height."""
+def _are_alike(shapes: np.ndarray) -> np.ndarray:
+    misses = np.abs(shapes - np.median(shapes, axis=0)).max(axis=1)
+    return misses <= 2 * np.median(misses)
+
+
+def mean_template(pulses: np.ndarray, rise_samples: float) -> Template:
+    """Return the mean of waveforms x samples `pulses`, which are lined up at half height by interpolation."""
     from scipy.interpolate import CubicSpline
     from scipy.ndimage import gaussian_filter1d
 
-    if template := fit_template(pulses, rise_samples):
-        return template
     pulses = pulses[:_WAVEFORMS]
     smooth = gaussian_filter1d(pulses, rise_samples / 8, mode="nearest")
     edge, span = math.ceil(2 * rise_samples), math.ceil(6 * rise_samples) + 4

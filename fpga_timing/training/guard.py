@@ -6,16 +6,15 @@ from pathlib import Path
 from fpga_timing.console import console
 from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.measurement.ingredients import SUSPECT
-from fpga_timing.training import sizing
+from fpga_timing.training import learn
 from fpga_timing.training.learn import Calibrated, Watch
-from fpga_timing.training.records import Guard, History, Sizing
+from fpga_timing.training.records import Guard, History
 
 
 @dataclass(frozen=True, eq=False)
 class Trained:
     network: Calibrated
     history: History
-    sizing: Sizing | None
     guard: Guard | None = None
 
 
@@ -23,7 +22,7 @@ def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = N
     """Train the float model, with the guard if the config or a first training calls for it."""
     wanted, unguarded = data.config.training.pickup_guard, None
     if not wanted:
-        first = Trained(*sizing.train(data, checkpoint, watch))
+        first = Trained(*learn.train(data, checkpoint, watch))
         if wanted is False or data.recipe.paper or first.network.calibration.fault:
             return first
         unguarded = data.bench(data.train).pickup_probe(first.network.times)
@@ -32,4 +31,4 @@ def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = N
         if not watch:
             console.print(f"  the network {fault}; training again, with a guard")
     own_checkpoint = checkpoint and checkpoint.with_name(checkpoint.name.replace("-", "-guarded-", 1))
-    return Trained(*sizing.train(replace(data, guarded=True), own_checkpoint, watch), Guard(unguarded))
+    return Trained(*learn.train(replace(data, guarded=True), own_checkpoint, watch), Guard(unguarded))

@@ -12,9 +12,10 @@ from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.errors import NotLinear
 from fpga_timing.timing.calibration import Calibration, calibrate
 from fpga_timing.training import models, quantize
+from fpga_timing.training.dense import DenseTrainer
 from fpga_timing.training.loop import Trainer, absorb_input_gain
 from fpga_timing.training.records import Formats, History
-from fpga_timing.training.tensorflow import keras
+from fpga_timing.training.rounds import Rounds
 
 Watch = Callable[[History], None]
 _CALIBRATION_WAVEFORMS = (1000, 4000)
@@ -64,11 +65,19 @@ def require_linear(calibration: Calibration) -> None:
         )
 
 
-def _trainer(data: Dataset, model: Any, tuning: bool) -> Trainer:
-    return Trainer(model, data.recipe, data.examples(data.train), data.examples(data.validation), tuning, data.decoys)
+def _trainer(data: Dataset, model: Any, offsets_samples: np.ndarray, formats: Formats | None = None) -> Rounds:
+    """With `formats`, the model is a quantized one. The channels' offsets start from these, beyond the recipe's."""
+    parts = data.train, data.validation
+    if data.recipe.on_copies:
+        train, validation = map(data.copies, parts)
+        return DenseTrainer(model, offsets_samples, data.recipe, train, validation, formats)
+    trainer = Trainer(model, data.recipe, data.examples(parts[0]), data.examples(parts[1]), bool(formats), data.decoys)
+    if not (formats or data.recipe.paper):  # tuning starts from zero, as it must to give its released integers
+        trainer.offsets.assign(offsets_samples)
+    return trainer
 
 
-def _fit(trainer: Trainer, checkpoint: Path | None, watch: Watch | None) -> History:
+def _fit(trainer: Rounds, checkpoint: Path | None, watch: Watch | None) -> History:
     if watch:
         return trainer.run(checkpoint, watch)
     with progress("quantized steps" if trainer.tuning else "float steps", trainer.steps) as advance:
@@ -76,14 +85,13 @@ def _fit(trainer: Trainer, checkpoint: Path | None, watch: Watch | None) -> Hist
 
 
 def _new_model(data: Dataset) -> Any:
-    keras.utils.set_random_seed(data.config.seed)
-    model = models.build(data.architecture.layers, data.front_end.input_count)
+    model = models.build(data.architecture.layers, data.front_end.input_count, seed=data.config.seed)
     if data.architecture.first_weights:
         model.set_weights(data.architecture.first_weights)
     if data.start:  # its output is in samples
         for weight in model.trainable_variables[-2:]:
             weight.assign(weight / data.recipe.output_scale)
-    elif not data.recipe.paper:
+    elif not (data.recipe.paper or data.recipe.on_copies):  # normalized inputs are centred
         delays = np.array([-1, 0, 1]) * data.recipe.shift_samples
         inputs = data.front_end.real_inputs(shifted_windows(data, delays)[:_WAKING_WAVEFORMS])
         models.wake(model, inputs.reshape(-1, inputs.shape[-1]))
@@ -93,10 +101,8 @@ def _new_model(data: Dataset) -> Any:
 def train(data: Dataset, checkpoint: Path | None = None, watch: Watch | None = None) -> tuple[Calibrated, History]:
     """Train and calibrate the float model. A `checkpoint` file lets it go on after a kill."""
     model = _new_model(data)
-    trainer = _trainer(data, model, tuning=False)
-    if data.start and not data.recipe.paper:
-        trainer.offsets.assign(_learnt_offsets(data, model))
-    history = _fit(trainer, checkpoint, watch)
+    offsets_samples = _learnt_offsets(data, model) if data.start else np.zeros(len(data.rises))
+    history = _fit(_trainer(data, model, offsets_samples), checkpoint, watch)
     absorb_input_gain(model, data.recipe)
     return _calibrated(data, model), history
 
@@ -121,9 +127,7 @@ def train_quantized(
     require_linear(trained.calibration)
     formats = quantize.choose_formats(trained.data, trained.model)
     model = quantize.quantized_copy(trained.data, trained.model, formats)
-    trainer = _trainer(trained.data, model, tuning=True)
-    if trained.data.front_end.normalizer:  # the others start from zero, as they must to give their released integers
-        trainer.offsets.assign(_learnt_offsets(trained.data, trained.model))
+    trainer = _trainer(trained.data, model, _learnt_offsets(trained.data, trained.model), formats)
     return model, formats, _fit(trainer, checkpoint, watch)
 
 

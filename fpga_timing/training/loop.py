@@ -1,31 +1,23 @@
-"""The training loop of Algorithm 1 is compiled, repeats for a seed, and can go on after a kill."""
+"""The training loop of Algorithm 1, for any Keras model on raw samples. It shifts the windows as it goes."""
 
 import math
-import time
-import zipfile
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpga_timing.atomic import write_npz
 from fpga_timing.dataset.examples import Examples
 from fpga_timing.dataset.recipe import Recipe
-from fpga_timing.errors import CheckFailed
 from fpga_timing.timing.template import STEPS
-from fpga_timing.training.inputs import real_inputs
 from fpga_timing.training.loss import physics_loss
 from fpga_timing.training.models import forward
 from fpga_timing.training.prune import Pruner
-from fpga_timing.training.records import History
+from fpga_timing.training.rounds import Rounds
 from fpga_timing.training.shifts import Pulses
 from fpga_timing.training.tensorflow import keras, tf
 
 _ROUNDS = 40
 _MAX_ROUND_STEPS = 500
 _VALIDATION_STEPS = 40
-_CHECKPOINT_SECONDS = 3
 
 
 class Tensors(NamedTuple):
@@ -49,8 +41,8 @@ class Draw(NamedTuple):
     """Each window gets the decoys with these weights, as steps x batch x channels x patterns. It may be None."""
 
 
-class Trainer:
-    """It trains one model by one recipe. `tuning` is the short and gentle training that follows quantization."""
+class Trainer(Rounds):
+    """It trains one model by one recipe."""
 
     def __init__(
         self,
@@ -76,6 +68,7 @@ class Trainer:
         self.optimizer.build(self.weights)
         self._train = tf.function(self._train_steps, jit_compile=True)
         self._validate = tf.function(self._validation_steps, jit_compile=True)
+        self.validation_draw = self._draw(self.validation_data, 0, min(_VALIDATION_STEPS, self.round_steps))
 
     def _optimizer(self) -> Any:
         rate = self.recipe.learning_rate * (self.recipe.tuning_rate if self.tuning else 1)
@@ -86,9 +79,7 @@ class Trainer:
         schedule = keras.optimizers.schedules.CosineDecay(
             first_rate, self.steps - warm_up, warmup_target=rate, warmup_steps=warm_up
         )
-        optimizer = keras.optimizers.Adam(schedule, beta_2=0.99, epsilon=1e-8, weight_decay=self.recipe.weight_decay)
-        optimizer.exclude_from_weight_decay(var_list=[weight for weight in self.weights if len(weight.shape) == 1])
-        return optimizer
+        return keras.optimizers.Adam(schedule, beta_2=0.99, epsilon=1e-8)
 
     def _tensors(self, examples: Examples) -> Tensors:
         # The paper has no offsets: its channels are taken as aligned, once their windows are.
@@ -102,7 +93,6 @@ class Trainer:
         )
 
     def _draw(self, data: Tensors, round_number: int, steps: int) -> Draw:
-        """What is drawn depends on the seed and the round's number alone."""
         rng = np.random.default_rng([self.recipe.seed, self.tuning, round_number])
         events, channels = data.anchors.shape
         needed = steps * self.recipe.batch
@@ -114,7 +104,9 @@ class Trainer:
 
     def _f(self, windows: Any) -> Any:
         """Return the model's outputs in samples, for events x channels x length heights."""
-        inputs = real_inputs(self.front, tf.reshape(windows, (-1, self.front.length)), self.gain)
+        front = self.front
+        per_count = self.gain * front.input.step / 2**front.dropped_bits
+        inputs = (tf.reshape(windows, (-1, front.length)) + front.pedestal_counts) * per_count
         outputs = forward(self.model, inputs[..., None])
         return tf.reshape(self.recipe.output_scale * outputs, windows.shape[:2])
 
@@ -126,7 +118,7 @@ class Trainer:
         delta_t = tf.cast(delays, tf.float32) / STEPS
         y = self._f(windows) - delta_t + tf.gather(data.anchors, events) - self.offsets
         fired, basis = tf.gather(data.fired, events), tf.gather(data.basis, events)
-        return physics_loss(y, fired, basis, self.recipe.knee_samples)
+        return physics_loss(y, fired, basis, None if self.recipe.paper else self.recipe.sigma_samples)
 
     def _train_steps(self, data: Tensors, draw: Draw, steps: Any) -> Any:
         total = 0.0
@@ -144,45 +136,20 @@ class Trainer:
             total += self._loss(data, draw, step)
         return total / draw.events.shape[0]
 
-    def run(self, checkpoint: Path | None = None, watch: Callable[[History], None] = lambda _: None) -> History:
-        """Train to the last step. `watch` is called after each round."""
-        history = self._restore(checkpoint)
-        saved = time.monotonic()
-        validation_draw = self._draw(self.validation_data, 0, min(_VALIDATION_STEPS, self.round_steps))
-        for index in range(len(history.step), math.ceil(self.steps / self.round_steps)):
-            started, done = time.monotonic(), index * self.round_steps
-            steps = min(self.round_steps, self.steps - done)
-            self.pruner.update(done / self.steps if steps < self.steps else 1)
-            draw = self._draw(self.train_data, index + 1, self.round_steps)
-            loss = float(self._train(self.train_data, draw, tf.constant(steps)))
-            if not math.isfinite(loss):
-                raise CheckFailed(f"the loss is not finite by step {done + steps}.", "Lower training.learning_rate.")
-            history.step.append(done + steps)
-            history.train_loss.append(loss)
-            history.validation_loss.append(float(self._validate(self.validation_data, validation_draw)))
-            history.seconds.append(sum(history.seconds[-1:]) + time.monotonic() - started)
-            if checkpoint and time.monotonic() - saved >= _CHECKPOINT_SECONDS:
-                state = {f"variable{i}": variable.numpy() for i, variable in enumerate(self._state())}
-                write_npz(checkpoint, **vars(history), **state)
-                saved = time.monotonic()
-            watch(history)
-        return history
+    def train_round(self, number: int, steps: int, progress: float) -> float:
+        self.pruner.update(progress)
+        draw = self._draw(self.train_data, number, self.round_steps)
+        return float(self._train(self.train_data, draw, tf.constant(steps)))
 
-    def _state(self) -> list[Any]:
-        return [*self.weights, *self.optimizer.variables]
+    def validation_loss(self) -> float:
+        return float(self._validate(self.validation_data, self.validation_draw))
 
-    def _restore(self, checkpoint: Path | None) -> History:
-        if checkpoint is None or not checkpoint.exists():
-            return History()
-        try:
-            with np.load(checkpoint) as file:
-                values = [file[f"variable{i}"] for i in range(len(self._state()))]
-                history = History(**{key: file[key].tolist() for key in vars(History())})
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return History()  # a damaged checkpoint costs only time
-        for variable, value in zip(self._state(), values, strict=True):
+    def state(self) -> list[np.ndarray]:
+        return [variable.numpy() for variable in (*self.weights, *self.optimizer.variables)]
+
+    def set_state(self, state: list[np.ndarray]) -> None:
+        for variable, value in zip((*self.weights, *self.optimizer.variables), state, strict=True):
             variable.assign(value)
-        return history
 
 
 def absorb_input_gain(model: Any, recipe: Recipe) -> None:

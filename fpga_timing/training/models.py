@@ -1,5 +1,6 @@
 """The base models are built here, in float and with QKeras's quantizers."""
 
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from fpga_timing.training.tensorflow import keras, qkeras, tf
 
 CELL_INTEGER_BITS = 4
 _VALUES_AT_ONCE = 1 << 19
+_RANDOM_STATE = threading.Lock()
+"""Keras draws first weights from a global generator, and folds are trained side by side."""
 
 
 def cell_format(output: Format) -> Format:
@@ -61,8 +64,17 @@ def _quantized_layer(spec: LayerSpec, formats: LayerFormats) -> Any:
     )
 
 
-def build(specs: Sequence[LayerSpec], length: int | None, formats: Formats | None = None) -> Any:
+def build(
+    specs: Sequence[LayerSpec], length: int | None, formats: Formats | None = None, seed: int | None = None
+) -> Any:
     """Build the paper's f_NN, from batch x length x 1 to batch x 1. It is quantized if `formats` is given."""
+    with _RANDOM_STATE:
+        if seed is not None:
+            keras.utils.set_random_seed(seed)
+        return keras.Sequential(_layers(specs, length, formats), name="base_model")
+
+
+def _layers(specs: Sequence[LayerSpec], length: int | None, formats: Formats | None) -> list[Any]:
     layers = [keras.Input((length, 1), name="samples")]
     if formats:
         layers.append(qkeras.QActivation(_quantizer(formats.input), name="samples_output"))
@@ -77,7 +89,7 @@ def build(specs: Sequence[LayerSpec], length: int | None, formats: Formats | Non
         layers.append(_quantized_layer(spec, own))
         if own.output:
             layers.append(qkeras.QActivation(_quantizer(own.output), name=f"{spec.name}_output"))
-    return keras.Sequential(layers, name="base_model")
+    return layers
 
 
 def weighted_layers(model: Any) -> list[Any]:

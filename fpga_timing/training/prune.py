@@ -7,8 +7,15 @@ import numpy as np
 from fpga_timing.training.tensorflow import tf
 
 
+def kept_weights(kernel: np.ndarray, sparsity: float, progress: float) -> np.ndarray:
+    """Return 0 for the smallest weights and 1 for the others. The share of zeros grows over half of the training."""
+    share = sparsity * (1 - max(1 - 2 * progress, 0) ** 3)  # quickly at first, while many weights are to spare
+    ranks = np.abs(kernel).ravel().argsort(kind="stable").argsort().reshape(kernel.shape)
+    return (ranks >= int(share * ranks.size)).astype(np.float32)
+
+
 class Pruner:
-    """It holds the smallest weights of each hidden layer at zero. Their share grows over half of the training."""
+    """It holds the smallest weights of each hidden layer of a Keras model at zero."""
 
     def __init__(self, model: Any, sparsity: float) -> None:
         self.sparsity = sparsity
@@ -16,11 +23,8 @@ class Pruner:
         self.masks = [tf.Variable(tf.ones(kernel.shape)) for kernel in self.kernels]
 
     def update(self, progress: float) -> None:
-        """Prune quickly at first, while many weights are to spare."""
-        share = self.sparsity * (1 - max(1 - 2 * progress, 0) ** 3)
         for kernel, mask in zip(self.kernels, self.masks, strict=True):
-            ranks = np.abs(kernel.numpy()).ravel().argsort(kind="stable").argsort().reshape(kernel.shape)
-            mask.assign((ranks >= int(share * ranks.size)).astype(np.float32))
+            mask.assign(kept_weights(kernel.numpy(), self.sparsity, progress))
 
     def apply(self) -> None:
         for kernel, mask in zip(self.kernels, self.masks, strict=True):

@@ -62,6 +62,8 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Sizing:
+    """The sizes of normalized network that were trained. Today that is one, but older runs have up to four."""
+
     candidates: list[Candidate]
     chosen: int
     """The candidate with this index became the core."""

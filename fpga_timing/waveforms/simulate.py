@@ -10,6 +10,9 @@ from fpga_timing.waveforms.events import Events
 MAX_SAMPLES = 1 << 31
 _MAX_EVENT_PHOTONS = 1 << 24
 _VALUES_AT_ONCE = 1 << 22
+_LIGHT_CM_PER_NS = 29.979
+_DARK_DECAYS = 5
+"""A dark count still shows in a record that starts this many decay times later."""
 
 
 def exponentials(setup: Simulation) -> list[tuple[float, float]]:
@@ -44,7 +47,9 @@ def arrivals_ns(setup: Simulation, rng: np.random.Generator, events: int) -> np.
 def simulate(setup: Simulation) -> Events:
     """Return simulated events with their true times. The same `setup` always gives the same events."""
     samples = setup.events * setup.channels * setup.samples
-    event_photons = setup.channels * (setup.photons or 0)
+    dark_counts = setup.dark_rate_hz * (setup.samples * setup.sample_period_ns + _DARK_DECAYS * setup.decay_ns) / 1e9
+    record_photons = setup.photons + int(dark_counts) if setup.photons else 0
+    event_photons = setup.channels * record_photons
     if samples > MAX_SAMPLES or event_photons > _MAX_EVENT_PHOTONS:
         raise InputError(
             f"the simulation is too large for memory; the limit is {MAX_SAMPLES:,} samples.",
@@ -57,7 +62,7 @@ def simulate(setup: Simulation) -> Events:
     fired = rng.random(true_ns.shape) < setup.fired_share
     seen_ns = true_ns + rng.normal(0, setup.jitter_ps / 1e3, true_ns.shape)
     waveforms = np.empty((*true_ns.shape, setup.samples), np.int16 if setup.adc_bits < 16 else np.int32)
-    size = max(1, _VALUES_AT_ONCE // (setup.channels * max(setup.samples, setup.photons or 0)))
+    size = max(1, _VALUES_AT_ONCE // (setup.channels * max(setup.samples, record_photons)))
     for start in range(0, setup.events, size):
         part = slice(start, start + size)
         pulses = _pulses(setup, rng, seen_ns[part].ravel(), (heights * fired)[part].ravel())
@@ -77,11 +82,7 @@ def _pulses(setup: Simulation, rng: np.random.Generator, times_ns: np.ndarray, h
     pulses = np.zeros((len(times_ns), setup.samples))
     record = np.arange(len(times_ns))
     if setup.photons is not None:
-        counts_per_photon = setup.amplitude_counts / setup.photons
-        record = np.repeat(record, rng.poisson(heights / counts_per_photon))
-        heights = counts_per_photon * rng.normal(1, setup.gain_spread, len(record))
-        times_ns = times_ns[record] + rng.exponential(setup.emission_ns, len(record))
-        times_ns += rng.normal(0, setup.transit_ps / 1e3, len(record))
+        record, times_ns, heights = _avalanches(setup, rng, times_ns, heights)
     period_ns = setup.sample_period_ns
     first = np.clip(np.ceil(times_ns / period_ns), 0, None).astype(int)
     seen = first < setup.samples
@@ -91,6 +92,38 @@ def _pulses(setup: Simulation, rng: np.random.Generator, times_ns: np.ndarray, h
         kicks = np.bincount(where, heights[seen] * np.exp(-rate * age_ns), pulses.size)
         pulses += lfilter([weight], [1, -np.exp(-rate * period_ns)], kicks.reshape(pulses.shape))
     return pulses
+
+
+def _avalanches(
+    setup: Simulation, rng: np.random.Generator, times_ns: np.ndarray, heights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the record, time and height of each cell that fires. An effect that is off draws no random number."""
+    records, counts_per_photon = len(times_ns), setup.amplitude_counts / (setup.photons or 1)
+    record = np.repeat(np.arange(records), rng.poisson(heights / counts_per_photon))
+    gains = rng.normal(1, setup.gain_spread, len(record))
+    times_ns = times_ns[record] + rng.exponential(setup.emission_ns, len(record))
+    times_ns += rng.normal(0, setup.transit_ps / 1e3, len(record))
+    if setup.emission_rise_ns:
+        times_ns += rng.exponential(setup.emission_rise_ns, len(record))
+    if setup.counter_cm:
+        times_ns += _travel_ns(setup, rng, rng.uniform(0, setup.counter_cm, records)[record])
+    if setup.dark_rate_hz:
+        first_ns, last_ns = -_DARK_DECAYS * setup.decay_ns, setup.samples * setup.sample_period_ns
+        dark = np.repeat(np.arange(records), rng.poisson(setup.dark_rate_hz * (last_ns - first_ns) / 1e9, records))
+        record, times_ns = np.append(record, dark), np.append(times_ns, rng.uniform(first_ns, last_ns, len(dark)))
+        gains = np.append(gains, rng.normal(1, setup.gain_spread, len(dark)))
+    if setup.optical_crosstalk:
+        gains *= rng.geometric(1 - setup.optical_crosstalk, len(gains))
+    return record, times_ns, counts_per_photon * gains
+
+
+def _travel_ns(setup: Simulation, rng: np.random.Generator, distances_cm: np.ndarray) -> np.ndarray:
+    """Return how long photons take along a counter: straight to the SiPM or by the mirror, at any trapped angle."""
+    index, reflectivity = setup.refractive_index, setup.mirror_reflectivity
+    is_reflected = rng.random(len(distances_cm)) < reflectivity / (1 + reflectivity)
+    along_cm = np.where(is_reflected, 2 * setup.counter_cm - distances_cm, distances_cm)
+    cosines = rng.uniform(1 / index, 1, len(distances_cm))
+    return along_cm / cosines * index / _LIGHT_CM_PER_NS
 
 
 def noise_memory(setup: Simulation) -> float:

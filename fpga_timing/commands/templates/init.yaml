@@ -24,7 +24,8 @@ constraint:
 # Both channels are taken to see the same time, up to a constant delay.
 {% endif %}
 
-# With no `model` section, a small network is sized to the data.
+model:
+  type: normalized   # the default: a small dense network. `dense: [8]` would make it smaller still.
 
 hls:
   part: {{ part }}   # that of the ZCU104 board, which AMD's free edition has; give your own
