@@ -27,7 +27,8 @@ def least_config(name):
     content = {
         "white-noise": {"simulation": {"preset": "white-noise"}},
         "white-noise-locked": {"simulation": {"preset": "white-noise", "clock_locked": True}},
-        "quickstart": {"simulation": {"preset": "sipm"}},
+        "quickstart": {"simulation": {"preset": "scintillator"}},
+        "sipm": {"simulation": {"preset": "sipm"}},
         # 95 % of these heights lie within 20 to 1, and the ADC is wide enough not to clip them.
         "wide-heights": {"simulation": {"preset": "white-noise", "amplitude_spread": 0.76, "adc_bits": 16}},
         "drs4-bar": {"data": {"path": str(recorded(name))}, "constraint": {"positions": [-1, 1, 0]}},
