@@ -48,9 +48,8 @@ def outline(config: Config, architecture: Architecture, found: Findings) -> Plan
     is_normalized, is_papers = config.model.is_normalized, config.training.recipe == "paper"
     mode = window_mode(config, surveys)
     scale = constants.paper_scale(found.adc, events) if is_papers else constants.usual_scale(surveys)
-    recipe = choose_recipe(
-        config, architecture, mode == "fixed", found.selection, events, scale.gain if is_papers else 1
-    )
+    input_gain = scale.gain if is_papers else 1.0
+    recipe = choose_recipe(config, architecture, mode == "fixed", found.selection, events, input_gain)
     asked = asked.but(
         length=architecture.length or asked.length or sum(asked.bins or ()) or config.model.preset_length,
         earliest=found.gate if is_normalized and asked.earliest is None else asked.earliest,

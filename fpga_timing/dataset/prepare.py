@@ -191,10 +191,8 @@ def prepare(config: Config, loaded: Loaded, given: Given = None, fold: int = 0) 
     indices = dict(zip(PARTS, split(len(loaded.events), request, fold), strict=True))
     train = loaded.events[indices["train"]]
     surveys = survey_channels(train, request.adc)
-    adc, placement = (
-        choose_adc(request.adc, train, surveys),
-        Placement(surveys, train.waveforms.shape[2], loaded.source),
-    )
+    adc = choose_adc(request.adc, train, surveys)
+    placement = Placement(surveys, train.waveforms.shape[2], loaded.source)
     selection, gate = fit_selection(request, adc, placement, train)
     uncut = {name: selection.uncut(loaded.events, index) for name, index in indices.items()}
     if request.checks.coincidence and (mismatch := selection.mismatch(uncut["train"], loaded.places)):
