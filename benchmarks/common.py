@@ -59,8 +59,8 @@ def run(config, name, *overrides):
 
 
 def run_least(name, seed):
-    """Return the report of a data set's least config. Only the first seed is cross-validated."""
-    return run(least_config(name), f"{name}-{seed}", f"seed={seed}", *(["data.folds=1"] if seed else []))
+    """Return the report of a data set's least config."""
+    return run(least_config(name), f"{name}-{seed}", f"seed={seed}")
 
 
 def verdict(report):

@@ -124,7 +124,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=3)
     asked = parser.parse_args()
     seeds, recorded_ratios = range(asked.seeds), []
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=12) as pool:
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         for group in (group for group in groups if group in asked.groups):
             configs = {name: least_config(name) for name in groups[group]}
             work = {

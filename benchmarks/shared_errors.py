@@ -1,12 +1,12 @@
 """Stated resolutions against the true time, on simulated pairs with errors that their residuals do not show.
 
-python benchmarks/shared_errors.py [noise] [crosstalk] [phase]
+python benchmarks/shared_errors.py [noise] [crosstalk] [phase] [recorded]
 """
 
 import sys
 
 import numpy as np
-from common import ROOT, header, row, verdict
+from common import RECORDED, ROOT, header, row, run_least, verdict
 
 import fpga_timing
 
@@ -18,7 +18,7 @@ OWN_NOISE_COUNTS = 10
 
 
 def fitted(events):
-    return fpga_timing.fit(events, model={"type": "normalized", "dense": [16, 8]}, quiet=True).report
+    return fpga_timing.fit(events, quiet=True).report
 
 
 def noise():
@@ -59,6 +59,17 @@ def phase():
     row(f"{min(shares):.2f} to {max(shares):.2f}", unknown, failed)
 
 
-for benchmark in (noise, crosstalk, phase):
+def recorded():
+    """These have no true time, so this only lists what was found."""
+    header("recorded", "total", "between channels", "phase error", "shared noise, ps", "crosstalk")
+    for name in RECORDED:
+        report = run_least(name, 0)
+        figures = [report[figure]["fixed"]["std_ps"] for figure in ("total", "resolution")]
+        figures += [report["with_phase"]["fixed"]["phase_ps"]]
+        figures += map(report["shared_errors"].get, ("noise_ps", "crosstalk"))
+        row(name, *("not known" if figure is None else f"{figure:.3g}" for figure in figures))
+
+
+for benchmark in (noise, crosstalk, phase, recorded):
     if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
         benchmark()
