@@ -61,6 +61,15 @@ def test_a_real_ripple_fails_with_any_of_them(spread_ns):
     assert found.with_phase.phase_ps == pytest.approx(40 / np.sqrt(2), abs=2 * found.with_phase.phase_error_ps)
 
 
+@pytest.mark.parametrize("rise_ns", [0.3, 0.57, 0.8])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_true_time_shows_no_ripple_on_an_edge_that_the_samples_do_not_resolve(rise_ns, seed):
+    bench = bench_of(pairs(events=450, rise_ns=rise_ns, decay_ns=8 * rise_ns, arrival_spread_ns=2, seed=seed))
+    true = np.concatenate([bench.part.events.true_time_ns, bench._more.events.true_time_ns])
+    ripple = Ripple.fit(true, bench._arrivals)
+    assert ripple.mean_samples <= 2 * ripple.error_samples
+
+
 def test_with_a_locked_clock_the_phase_error_is_not_known():
     data = prepared(config_of(), simulated(clock_locked=True))
     found = data.bench(data.test).measure(Baselines(data).timers({})["cfd_50"])

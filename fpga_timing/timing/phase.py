@@ -14,9 +14,9 @@ from fpga_timing.timing.constraint import Constraint
 _HARMONICS = np.arange(1, 5)
 _SCATTER_SIGMAS = 2
 _ALIASING = 0.06
-"""Over the rise time in samples, this is the first harmonic of the centres' phases for an edge that starts sharply."""
+_RESOLVED_RISE_SAMPLES = 2.4
 _LOCKED_BUNCHING = 0.1
-"""The centre of a very fast edge has a slight liking for the grid of its own, which stays below this."""
+"""The centres' own liking for the grid stays below this, if the edge is longer than 1.7 samples."""
 _LEAST_SMOOTHING_SAMPLES = 2
 _CENTRING_ROUNDS = 5
 
@@ -61,7 +61,7 @@ class Arrivals:
         seen, chance = _harmonics(centres, weights), (weights**2).sum(axis=0)[:, None]
         # What the centres show is either the true phases', by chance or by an uneven range, or their own ripple.
         of_arrivals = np.maximum(chance, np.minimum(np.abs(seen), _SCATTER_SIGMAS * scatter) ** 2)
-        of_centres = (_ALIASING / np.outer(rises, _HARMONICS)) ** 2
+        of_centres = np.outer(_own_bunching(np.array(rises)), 1 / _HARMONICS) ** 2
         share = of_arrivals / (of_arrivals + of_centres)
         are_locked = (np.abs(seen[:, 0]) > _LOCKED_BUNCHING + 2.5 * np.sqrt(chance[:, 0])).any()
         return cls(centres, weights, share * seen, share * of_centres, bool(are_locked))
@@ -82,6 +82,14 @@ class Arrivals:
         # The method's constant offset turns the harmonics, and its noise trades them for those of chance.
         kept = np.minimum(np.abs(coherence) ** 2, 1)
         return harmonics - coherence * self.harmonics, kept * self.doubt + (1 - kept) * self._chance
+
+
+def _own_bunching(rises_samples: np.ndarray) -> np.ndarray:
+    """Return the first harmonic that the centres' own ripple gives their phases, for edges that start sharply.
+
+    It grows steeply once the samples no longer resolve the edge, for they then overstate its rise time.
+    """
+    return _ALIASING / rises_samples * np.maximum(_RESOLVED_RISE_SAMPLES / rises_samples, 1) ** 3
 
 
 def _faded(times: np.ndarray, span: float) -> np.ndarray:
