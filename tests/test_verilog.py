@@ -192,6 +192,22 @@ def test_verilog_of_the_first_release_keeps_its_name_and_is_written_anew(tmp_pat
     assert not stages.was_made_for(job, "verilog")
 
 
+def test_the_float_model_is_no_reference_where_it_leaves_the_calibrated_range():
+    core = fpga_timing.load(COMPACT)
+
+    def float_times(counts):
+        times = core.times_samples(counts)
+        times[0, 1] -= 50
+        times[1, 1] += 0.1
+        return times
+
+    stored = reference.stimuli(
+        prepared(config_of(), fpga_timing.simulate(preset="white-noise", events=600)), core, float_times
+    )
+    differences = stored.float_samples - core.times_samples(stored.counts)
+    assert np.allclose(differences[:3], [[0, np.nan], [0, 0.1], [0, 0]], equal_nan=True)
+
+
 def test_a_system_starts_with_the_offsets_of_the_training_events(tmp_path):
     run = shutil.copytree(COMPACT, tmp_path / "run")
     job = replace(job_of(run), config=config_of(rtl={"channels": 3}))

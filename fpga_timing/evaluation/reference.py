@@ -6,7 +6,7 @@ from fpga_timing.dataset.prepare import Dataset
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
 from fpga_timing.measurement.probe import Timer
-from fpga_timing.timing.resolution import channel_means, robust_offsets, spreads
+from fpga_timing.timing.resolution import channel_medians, robust_offsets, spreads
 
 _OFFSET_EVENTS = 20_000
 
@@ -20,6 +20,12 @@ def _offsets(data: Dataset, core: Core) -> np.ndarray:
     return robust_offsets(some.constraint, times)
 
 
+def _is_calibrated(core: Core, counts: np.ndarray, float_times: np.ndarray) -> np.ndarray:
+    """Beyond the calibrated range the float model extrapolates without bound, where the core saturates."""
+    ticks = (float_times - core.front_end.windows(counts)[1]) / core.output.step
+    return (core.calibrated_ticks[0] <= ticks) & (ticks <= core.calibrated_ticks[1])
+
+
 def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
     """Choose the records for the test benches: the test events first, with the float model's times."""
     events, test, checked = data.loaded.events, data.test, data.validation
@@ -31,8 +37,9 @@ def stimuli(data: Dataset, core: Core, float_times: Timer) -> Stimuli:
     counts = stored.waveforms
     # A time has a free constant for each channel, and training with quantization moves it.
     reference = float_times(checked.events.waveforms)
-    moved = channel_means(core.times_samples(checked.events.waveforms) - reference, checked.constraint.fired)
-    floats, fired = np.full(counts.shape[:2], np.nan), test.constraint.fired
-    floats[: len(fired)] = np.where(fired, float_times(counts[: len(fired)]) + moved, np.nan)
+    moved = channel_medians(core.times_samples(checked.events.waveforms) - reference, checked.constraint.fired)
+    floats, times = np.full(counts.shape[:2], np.nan), float_times(test.events.waveforms) + moved
+    is_compared = test.constraint.fired & _is_calibrated(core, test.events.waveforms, times)
+    floats[: len(test)] = np.where(is_compared, times, np.nan)
     std_ps = 1e3 * spreads(checked.constraint.pulls(reference))[0] * data.sample_period_ns
     return Stimuli(counts, floats, std_ps, _offsets(data, core), stored.positions)

@@ -19,7 +19,7 @@ class Stimuli:
     counts: np.ndarray
     """The records are ADC counts, as events x channels x samples."""
     float_samples: np.ndarray
-    """The float model gives these times, as events x channels. They are NaN except for test events with a pulse."""
+    """The float model gives these times, as events x channels. They are NaN but for test pulses that it can time."""
     float_resolution_ps: float
     offsets_samples: np.ndarray | None = None
     """The core makes each channel late by this much, on the training events. Earlier releases did not store it."""
