@@ -10,7 +10,7 @@ from common import RUNS, header, least_config, recorded, row, run, run_least
 
 BAR_NS_PER_CM = 0.136
 SEEDS = range(3)
-DATA_SETS = sys.argv[1:] or ["white-noise", "quickstart", "drs4-bar", "cosmo-sipm"]
+DATA_SETS = sys.argv[1:] or ["white-noise", "quickstart", "drs4-bar"]
 
 
 def bar_scale(folder):
