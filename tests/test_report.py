@@ -3,6 +3,7 @@ import re
 
 import pytest
 from helpers import cli
+from matplotlib.image import imread
 
 from fpga_timing.report.method_wording import comparison
 from fpga_timing.timing.resolution import Ratio
@@ -17,6 +18,11 @@ def test_the_page_is_self_contained_and_opens_with_the_verdict(finished):
     plots = {file.stem for file in (finished / "run/plots").glob("*.png")}
     assert sources == ["data:image"] * len(plots)
     assert plots == {"waveforms", "training", "residuals", "linearity", "walk", "drift", "fixed_against_float", "cost"}
+
+
+def test_nothing_runs_over_the_side_of_a_plot(finished):
+    cut_off = [file.stem for file in (finished / "run/plots").glob("*.png") if (imread(file)[:, [0, -1]] < 1).any()]
+    assert not cut_off
 
 
 def change_stage(run, stage, change):

@@ -24,6 +24,7 @@ COLOURS = {
     "cfd_50": "#888888",
 }
 _RIVALS = ("fixed", "cfd", "led")
+_LEGEND_ENTRY_INCHES = 2
 
 
 class Figure(matplotlib_figure.Figure):
@@ -49,7 +50,8 @@ def _style(method: str) -> dict[str, str]:
 
 
 def _legend(figure: Figure, ax: Any) -> Figure:
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
+    columns = int(figure.get_figwidth() / _LEGEND_ENTRY_INCHES)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=columns, frameon=False)
     return figure
 
 
