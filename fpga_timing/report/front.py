@@ -55,7 +55,7 @@ def front_items(summary: dict[str, Any]) -> list[Item]:
 
 
 def save_front_plot(path: Path, summary: dict[str, Any]) -> None:
-    from fpga_timing.report.plots import COLOURS, panels
+    from fpga_timing.report.plots import COLOURS, panels, with_legend
 
     labels = {"multiplications": "multiplications", "lut": "estimated LUT", "latency_ns": "estimated latency, ns"}
     figure, axes = panels(*((label, "ps, on validation events") for label in labels.values()))
@@ -76,6 +76,6 @@ def save_front_plot(path: Path, summary: dict[str, Any]) -> None:
         values = [point[key] for point in points]
         if max(values) > 100 * min(values):  # over a narrower range, a log axis would have too few labels
             ax.set_xscale("log")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    with_legend(figure, axes[0])
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=100)

@@ -49,7 +49,7 @@ def _style(method: str) -> dict[str, str]:
     return {"color": COLOURS[method], "label": METHODS[method]}
 
 
-def _legend(figure: Figure, ax: Any) -> Figure:
+def with_legend(figure: Figure, ax: Any) -> Figure:
     columns = int(figure.get_figwidth() / _LEGEND_ENTRY_INCHES)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=columns, frameon=False)
     return figure
@@ -96,7 +96,7 @@ def waveforms(m: Material) -> Figure:
         cut.plot(period_ns * (np.arange(front.length) - front.before), windows[:, c].T, f"C{c}", lw=0.6, alpha=0.7)
     for edge in front.normalizer.edges if front.normalizer else ():
         cut.axvline(period_ns * (edge - front.before - 0.5), color="k", lw=0.4, alpha=0.3)
-    return _legend(figure, whole)
+    return with_legend(figure, whole)
 
 
 def training(m: Material) -> Figure:
@@ -113,7 +113,7 @@ def training(m: Material) -> Figure:
     lines.plot(delays, np.transpose(report.calibration_lines.outputs), color=COLOURS["fixed"], lw=0.4, alpha=0.4)
     lines.plot(delays, calibration.k * delays + calibration.b, "k", label=f"k* = {calibration.k:.3f}")
     lines.legend(frameon=False)
-    return _legend(figure, loss)
+    return with_legend(figure, loss)
 
 
 def residuals(m: Material) -> Figure:
@@ -149,7 +149,7 @@ def residuals(m: Material) -> Figure:
         xlabel="std (dark) and robust (light), ps",
     )
     bars.invert_yaxis()
-    return _legend(figure, core)
+    return with_legend(figure, core)
 
 
 def linearity(m: Material) -> Figure:
@@ -176,7 +176,7 @@ def linearity(m: Material) -> Figure:
             **_style(method),
         )
     phase.set_ylim(0)
-    return _legend(figure, delay)
+    return with_legend(figure, delay)
 
 
 def walk(m: Material) -> Figure | None:
@@ -187,7 +187,7 @@ def walk(m: Material) -> Figure | None:
     for method in _shown(m):
         found = m.evaluation.truth[method].walk
         ax.errorbar(found.amplitude_counts, found.mean_ps, found.error_ps, fmt=".-", **_style(method))
-    return _legend(figure, ax)
+    return with_legend(figure, ax)
 
 
 def tracks(m: Material) -> Figure | None:
@@ -213,7 +213,7 @@ def tracks(m: Material) -> Figure | None:
         _resolutions(threshold, {row.threshold: row for row in found.by_threshold}, method)
     r.axvline(GOOD_R, color="k", lw=0.6)
     r.set_yscale("log")
-    return _legend(figure, r)
+    return with_legend(figure, r)
 
 
 def drift(m: Material) -> Figure | None:
@@ -235,7 +235,7 @@ def drift(m: Material) -> Figure | None:
             color=COLOURS[method],
             lw=1,
         )
-    return _legend(figure, ax)
+    return with_legend(figure, ax)
 
 
 def bandwidth(m: Material) -> Figure | None:
@@ -246,7 +246,7 @@ def bandwidth(m: Material) -> Figure | None:
     for method in ("float", "cfd", "cfd_50"):
         _resolutions(ax, {point.critical_ghz: getattr(point, method) for point in m.report.low_pass_scan}, method)
     ax.set(xscale="log", ylim=(0, None))
-    return _legend(figure, ax)
+    return with_legend(figure, ax)
 
 
 def fixed_against_float(m: Material) -> Figure:
