@@ -5,7 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, records, report_of, with_pile_up
+from helpers import (
+    cli,
+    crowded_front_end,
+    front_end,
+    frozen_run,
+    normalized_front_end,
+    random_core,
+    records,
+    report_of,
+    with_pile_up,
+    with_sigma,
+)
 
 from fpga_timing.config import Hls
 from fpga_timing.fixed import storage
@@ -95,14 +106,33 @@ def test_each_top_level_has_its_form_and_its_ports(backend, io_type, tmp_path):
 @pytest.mark.parametrize(
     ("front", "hls"),
     [
-        ({}, {"io_type": "io_parallel"}),
         ({"triggered": False, "baseline_samples": 8, "least_exponent": 2, "bits": 13}, {"io_type": "io_stream"}),
         ({"bins": (1, 32, 16), "adc": Format(24, 0), "least_exponent": 13, "bits": 6}, {"backend": "Vivado"}),
-        ({}, {"top": "network"}),
     ],
 )
 def test_normalized_networks_are_bit_exact(front, hls, tmp_path):
     built(tmp_path, random_core("fc", normalized_front_end(**front)), **hls)
+
+
+def test_a_bare_network_gives_its_sigma_too(tmp_path):
+    built(tmp_path, with_sigma(random_core("fc", normalized_front_end())), top="network")
+
+
+@pytest.fixture(scope="module")
+def crowded(tmp_path_factory):
+    core = with_sigma(random_core("fc", crowded_front_end()))
+    return built(tmp_path_factory.mktemp("crowded"), core, io_type="io_stream")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("HOLD_OFF = 9", "HOLD_OFF = 8"), ("whole - pedestal", "whole"), ("log_sigma >> SIGMA_SHIFT", "log_sigma")],
+)
+def test_a_crowded_core_is_bit_exact_and_fails_with_a_fault(crowded, old, new, tmp_path):
+    run = shutil.copytree(crowded, tmp_path / "run")
+    source = run / "hls/firmware/myproject_axi.cpp"
+    source.write_text(source.read_text().replace(old, new))
+    assert "outputs differ" in cli("csim", run).err
 
 
 def test_the_widest_formats_are_bit_exact(tmp_path):

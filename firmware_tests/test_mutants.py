@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from verilog import job_of, mutated, simulated, written
+from verilog import crowded_core, job_of, lint, mutated, simulated, written
 
 from fpga_timing.pipeline.firmware import design_of
 from fpga_timing.rtl.prove import prove
@@ -28,6 +28,14 @@ CORE = {
     "no recovery": ("timing_front_end.v", ".STUCK_BLOCKS(20)", ".STUCK_BLOCKS(0)", "hit"),
     "large peaks are not divided": ("timing_gain.v", "&& !is_negative) begin", "&& e < 13) begin", "has ticks"),
     "the reset leaves hits under way": ("timing_engine.v", ".reset(reset)", ".reset(1'b0)", "hit"),
+}
+CROWDED = {
+    "the hold-off is a sample short": ("timing_front_end.v", ".HOLD_OFF(9)", ".HOLD_OFF(8)", "hit"),
+    "an undershoot is a pedestal": ("timing_rise_trigger.v", "earlier[BITS-1] ? 0 :", "", "hit"),
+    "pulses lift the baseline": ("timing_front_end.v", ".GATED(1)", ".GATED(0)", "hit"),
+    "the pedestal stays": ("timing_normalizer.v", " - late_pedestal", "", "has ticks"),
+    "sigma comes late": ("timing_core.v", "{flags, sigma, ticks}", "{flags, fine_sigma, ticks}", "has sigma_code"),
+    "the limit of sigma is itself pile-up": ("timing_engine.v", "sigma} > 9'd", "sigma} >= 9'd", "has flags"),
 }
 SYSTEM = {
     "the arbiter has fixed priorities": ("timing_arbiter.v", CANDIDATES, "candidates <= requests;", "unfair|lost"),
@@ -88,6 +96,13 @@ def core(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def crowded(tmp_path_factory):
+    run = written(tmp_path_factory.mktemp("crowded"), crowded_core(), samples_per_clock=4)
+    assert simulated(run).failure is None and lint(run, tmp_path_factory.mktemp("lint") / "rtl") == ""
+    return run
+
+
+@pytest.fixture(scope="module")
 def system(tmp_path_factory):
     run = written(tmp_path_factory.mktemp("system"), samples_per_clock=2, channels=3)
     assert simulated(run).failure is None
@@ -109,6 +124,11 @@ def assert_caught_in_simulation(run, target, file, old, new, message):
 @pytest.mark.parametrize("name", CORE)
 def test_a_fault_in_the_core_is_caught(core, name, tmp_path):
     assert_caught_in_simulation(core, tmp_path / "run", *CORE[name])
+
+
+@pytest.mark.parametrize("name", CROWDED)
+def test_a_fault_in_the_crowded_core_is_caught(crowded, name, tmp_path):
+    assert_caught_in_simulation(crowded, tmp_path / "run", *CROWDED[name])
 
 
 @pytest.mark.parametrize("name", SYSTEM)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, report_of, with_pile_up
-from verilog import job_of, lint, mutated, playing, simulated, small_core, written
+from verilog import crowded_core, job_of, lint, mutated, playing, simulated, small_core, written
 
 from fpga_timing.fixed.format import Format
 from fpga_timing.pipeline.firmware import design_of
@@ -46,6 +46,19 @@ def test_every_hit_equals_the_model(kind, front, rtl, tmp_path):
     assert lint(run, tmp_path / "lint") == ""
 
 
+@pytest.mark.parametrize(
+    ("trigger", "rtl"),
+    [
+        ((11, 0, 7), {"samples_per_clock": 8, "channels": 2}),
+        ((1, 5, 30), {"samples_per_clock": 1, "network": "loadable", "multipliers": 1, "raw_windows": False}),
+    ],
+)
+def test_every_hit_of_a_crowded_system_equals_the_model(trigger, rtl, tmp_path):
+    run = written(tmp_path / "run", crowded_core(trigger), **rtl)
+    result = simulated(run)
+    assert result.failure is None and result.waveforms >= 2000 and lint(run, tmp_path / "lint") == ""
+
+
 @pytest.fixture(scope="module")
 def core_run(tmp_path_factory):
     run = written(tmp_path_factory.mktemp("a run"))
@@ -75,9 +88,15 @@ def test_the_lint_sees_a_fault_in_a_file_after_alkaids(core_run, tmp_path):
     assert "WIDTHEXPAND" in lint(run, tmp_path / "lint")
 
 
-@pytest.mark.parametrize("hls", [{"io_type": "io_stream"}, {"io_type": "io_parallel", "backend": "Vivado"}])
-def test_a_system_runs_the_hls_projects_own_code(hls, tmp_path):
-    run = written(tmp_path / "run", hls=hls, network="hls", samples_per_clock=2, hits=1000)
+@pytest.mark.parametrize(
+    ("core", "hls"),
+    [
+        (crowded_core(), {"io_type": "io_stream"}),
+        (random_core("fc", SHORTEST, weight_bits=3), {"io_type": "io_parallel", "backend": "Vivado"}),
+    ],
+)
+def test_a_system_runs_the_hls_projects_own_code(core, hls, tmp_path):
+    run = written(tmp_path / "run", core, hls=hls, network="hls", samples_per_clock=2, hits=1000)
     result = simulated(run)
     assert result.failure is None and result.waveforms >= 1000 and lint(run, tmp_path / "lint") == ""
     if hls["io_type"] == "io_stream":  # it works only if the IP never stalls
@@ -125,7 +144,7 @@ def test_the_driver_works_the_simulated_system_while_samples_keep_coming(system_
         changed_at = 4 * np.searchsorted(sent, player.bench.cycle)
         player.bench.run()
         player.bench.drain(Ready.ALWAYS, 200)
-        hits = [decode(word.to_bytes(16, "little")) for _, word in player.bench.take()]
+        hits = [decode(word.to_bytes(16, "little")) for _, word, _ in player.bench.take()]
         triggers = [channel.triggers - 2**31 + CARRY_IN for channel in system.channels]
 
         assert triggers == np.bincount([hit.channel for hit in hits], minlength=3).tolist()

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     )
     from fpga_timing.errors import CheckFailed, FpgaTimingError, InputError, ToolError
     from fpga_timing.fixed.front_end import Flag
-    from fpga_timing.fixed.network import Core
+    from fpga_timing.fixed.network import Core, Scan
     from fpga_timing.fixed.storage import load
     from fpga_timing.pipeline.result import Check, Result, Retraining
     from fpga_timing.timing.resolution import Resolution
@@ -36,6 +36,7 @@ __all__ = [
     "Resolution",
     "Result",
     "Retraining",
+    "Scan",
     "ToolError",
     "check",
     "fit",
@@ -50,7 +51,7 @@ __all__ = [
 ]
 _HOMES = {
     **dict.fromkeys(("CheckFailed", "FpgaTimingError", "InputError", "ToolError"), "errors"),
-    "Core": "fixed.network",
+    **dict.fromkeys(("Core", "Scan"), "fixed.network"),
     "Events": "waveforms.events",
     "Flag": "fixed.front_end",
     "load": "fixed.storage",

@@ -1,7 +1,7 @@
 """A network's layers are described here by their kinds and sizes, before they have weights."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ LayerSpec = DenseSpec | ConvSpec | LstmSpec
 
 @dataclass(frozen=True, eq=False)
 class Architecture:
-    """The paper's f_NN is a chain of layers, the last of which is dense with one output."""
+    """The paper's f_NN is a chain of layers, the last of which is dense and gives the time."""
 
     layers: tuple[LayerSpec, ...]
     length: int | None = None
@@ -55,6 +55,14 @@ class Architecture:
     @property
     def is_recurrent(self) -> bool:
         return any(isinstance(layer, LstmSpec) for layer in self.layers)
+
+    @property
+    def has_sigma(self) -> bool:
+        return self.layers[-1].size == 2
+
+    def with_sigma(self, is_wanted: bool) -> "Architecture":
+        """Return it with or without a second output, which is the logarithm of the time's standard deviation."""
+        return replace(self, layers=(*self.layers[:-1], replace(self.layers[-1], size=1 + is_wanted)))
 
 
 class Sizes(NamedTuple):

@@ -32,8 +32,8 @@ MAX_RECORD_SAMPLES = 1 << 20
 MAX_CHANNELS = 1024
 MIN_EVENTS = 200
 MAX_BIN_SAMPLES = 128
-USUAL_DENSE = [16, 8]
-"""The hidden layers of a normalized network, unless the config gives them."""
+USUAL_DENSE, CROWDED_DENSE = [16, 8], [24, 12]
+"""The hidden layers of a normalized network without and with `training.rate_hz`, unless the config gives them."""
 
 
 def each(values: T | list[T], count: int) -> list[T]:
@@ -315,7 +315,7 @@ class Model(Section):
     units: Annotated[Sizes, Field(min_length=1)] = [20, 10, 5]
     """Each layer of an `lstm` has this many units."""
     dense: Sizes | None = [64, 64]
-    """Number of units in each hidden dense layer. For `normalized`, the default is [16, 8]."""
+    """Number of units in each hidden dense layer. For `normalized`, the default is [16, 8], or [24, 12] with a rate."""
 
     @classmethod
     def _with_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -381,6 +381,10 @@ class Training(Section):
     """A further random shift, which an event's channels share, reaches this many samples either way."""
     pickup_guard: bool | None = None
     """The model is trained with [decoys of pickup](verification.md#pickup). By default, only if it needs to be."""
+    sigma: bool | None = None
+    """Whether the network gives [each time's standard deviation](sigma.md). By default, a `normalized` one does."""
+    rate_hz: Annotated[float, Field(ge=1, le=1e10)] | None = None
+    """Pulses a second in each channel. The core is then made for [crowded streams](crowded.md) of that rate."""
     start_from: str | None = None
     """Training starts from this run's network, and keeps its window, shapes and formats. `retrain` sets it."""
 
@@ -551,6 +555,25 @@ class Config(Section):
         if self.model.is_normalized and self.training.recipe == "paper":
             raise ValueError("the paper's recipe has no normalized model; set model.type to fc, cnn or lstm")
         return self
+
+    @model_validator(mode="after")
+    def _can_learn_what_it_asks_for(self) -> Self:
+        training = self.training
+        for key in ("sigma", "rate_hz"):
+            if getattr(training, key) and not self.model.is_normalized:
+                raise ValueError(f"training.{key} is for model.type: normalized")
+        if training.rate_hz and training.sigma is False:
+            raise ValueError("training.rate_hz flags pile-up by sigma, so leave training.sigma: false out")
+        if training.rate_hz and self.window.mode == "fixed":
+            raise ValueError("training.rate_hz is for streams, so leave window.mode: fixed out")
+        return self
+
+    @property
+    def architecture(self) -> Architecture:
+        model = (
+            self.model.but(dense=CROWDED_DENSE) if self.model.dense is None and self.training.rate_hz else self.model
+        )
+        return model.architecture.with_sigma(model.is_normalized and self.training.sigma is not False)
 
     @model_validator(mode="after")
     def _has_an_ip_for_its_system(self) -> Self:

@@ -12,9 +12,9 @@ from fpga_timing.dataset.copies import PHASES, Copies
 from fpga_timing.threads import side_by_side, stop_if_asked
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.resolution import spreads
-from fpga_timing.training import dense, learn, models
+from fpga_timing.training import dense, learn
 from fpga_timing.training.freeze import freeze
-from fpga_timing.training.loss import copies_loss, physics_loss
+from fpga_timing.training.loss import copies_loss, physics_loss, sigma_loss
 from fpga_timing.training.tensorflow import tf
 
 NOISELESS = {"preset": "white-noise", "noise_counts": 0, "events": 1500, "amplitude_counts": 1000}
@@ -55,10 +55,13 @@ def test_the_loss_is_the_papers_for_small_errors_and_forgives_large_ones():
         tf.constant(a, tf.float32) for a in (rng.normal(size=(30, 5)), constraint.fired, constraint.basis)
     )
     papers = float(physics_loss(y, fired, basis))
-    assert 100**2 * float(copies_loss(tf.stack([y, y]), fired, basis, 100.0)) == pytest.approx(papers, rel=1e-3)
-    assert 0.1**2 * float(copies_loss(tf.stack([y, y]), fired, basis, 0.1)) < papers / 5
+
+    def loss(later, sigma):
+        return sigma**2 * float(copies_loss(tf.stack([y, y + later]), tf.fill((2, 30, 5), sigma), fired, basis))
+
+    assert loss(0, 100.0) == pytest.approx(papers, rel=1e-3) and loss(0, 0.1) < papers / 5
     # A time that all channels share keeps to the constraint, but a pulse's copies must still agree.
-    assert float(copies_loss(tf.stack([y, y + 1]), fired, basis, 100.0)) > 2 * papers / 100**2
+    assert loss(1, 100.0) > 2 * papers
 
 
 def test_the_copies_agreement_holds_k_near_1(monkeypatch):
@@ -76,8 +79,11 @@ def test_the_loop_rounds_as_the_qkeras_model_does():
     model, formats, _ = learn.train_quantized(learn.train(data)[0])
     trainer = dense.DenseTrainer(model, np.zeros(2), data.recipe, *[data.copies(data.train)] * 2, formats)
     batch = dense.Batches(*(np.float32(values[0]) for values in trainer.validation))
-    y = data.recipe.output_scale * models.outputs(model, batch.inputs) + batch.rest
-    expected = float(copies_loss(np.float32(y), batch.fired, batch.basis, data.recipe.sigma_samples))
+    f, log_sigma = np.asarray(model(batch.inputs.reshape(-1, batch.inputs.shape[-1], 1))).T.reshape(
+        2, *batch.rest.shape
+    )
+    y, geometry = np.float32((data.recipe.output_scale * f + batch.rest) / data.recipe.sigma_samples), batch[2:]
+    expected = float(copies_loss(y, np.ones_like(y), *geometry) + sigma_loss(y, log_sigma, *geometry))
     constants = dense.Constants(*map(np.float32, trainer.constants))
     assert float(dense._loss(trainer.state()[0], batch, constants, trainer.shapes)) == pytest.approx(expected, rel=1e-3)
     unrounded = dense.Constants(*map(np.float32, trainer._constants(None)))

@@ -149,7 +149,7 @@ def test_a_stored_network_is_the_same_network(kind, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header: header.update(format_version=3), "Upgrade"),
+        (lambda header: header.update(format_version=4), "Upgrade"),
         (lambda header: header["layers"][0].update(name="x; exit"), "damaged"),
         (lambda header: header["front_end"]["channels"][0].update(anchor="0}; evil"), "not made of integers"),
         (lambda header: header["layers"][1]["weight_format"].update(bits=2), "outside their format"),

@@ -48,7 +48,7 @@ def changed(index, **fields):
     layers = list(core.layers)
     layers[index] = replace(layers[index], **fields)
     if index == 0:
-        layers[1] = replace(layers[1], input=layers[0].output, weights=np.ones((layers[0].n_out, 1), int))
+        layers[1] = replace(layers[1], input=layers[0].output, weights=np.ones((layers[0].n_out, 2), int))
     return replace(core, layers=tuple(layers))
 
 
@@ -59,7 +59,8 @@ def changed(index, **fields):
         (replace(small_core(), sample_period_ns=2.0), "its sample period is 2 ns"),
         (changed(0, weights=np.ones((5, 8), int), bias=np.ones(8, int)), "dense0 has 8 neurons, and the engine has 7"),
         (changed(0, output=Format(12, 7, False)), "dense0 gives 13 bits"),
-        (changed(1, output=Format(13, 9)), "the times of arrival1 have the format"),
+        (changed(1, output=Format(18, 13)), "the times of arrival1 have the format"),
+        (random_core("fc", small_core().front_end, weight_bits=3), "it gives no sigma, and the firmware does"),
     ],
 )
 def test_a_network_that_does_not_fit_is_refused_by_name(core, message, tmp_path):

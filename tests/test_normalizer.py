@@ -47,7 +47,7 @@ def test_empty_negative_and_clipped_windows_are_safe(height):
 
 @given(st.floats(0.5, 300), st.floats(1, 6), st.integers(1, 40), st.integers(4, 3000), st.floats(0, 0.999))
 def test_bins_fill_any_window_and_trimming_keeps_the_anchor(rise, slower, reach, length, place):
-    layout, before = Layout.of(rise, max(1, rise * slower), reach, reach), int(place * length)
+    layout, before = Layout.of(rise, max(1, rise * slower), reach, reach, is_crowded=False), int(place * length)
     bins = layout.bins(length, before)
     assert sum(bins) == length and all(samples.bit_count() == 1 for samples in bins) and len(bins) >= 2
     kept, kept_before = trimmed(bins, before)

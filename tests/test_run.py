@@ -116,7 +116,7 @@ def test_the_least_config_gives_a_small_core_and_resumes(tmp_path):
     report, core = report_of(tmp_path / "run"), fpga_timing.load(tmp_path / "run")
     candidates, estimate = report["sizing"]["candidates"], report["estimate"]
     chosen = candidates[report["sizing"]["chosen"]]
-    assert [layer.n_out for layer in core.layers] == [*chosen["dense"], 1] == [16, 8, 1]
+    assert [layer.n_out for layer in core.layers] == [*chosen["dense"], 2] == [16, 8, 2]
     assert core.multiplications <= chosen["multiplications"] <= 1500 and report["csim"]["mismatches"] == 0
     assert estimate["lut"] <= 15_000 and estimate["dsp"] <= 60 and estimate["latency_ns"] <= 1000
     assert report["truth"]["fixed"]["std_ps"] < report["truth"]["cfd"]["std_ps"]

@@ -90,7 +90,7 @@ FILE_CHANGES = [
     *changes("data", set(), roles={"waveforms": "samples"}, columns_are="channels", decimal_sign="point"),
     *changes("model", TRAIN, preset="paper-ecal-fc"),
 ]
-TESTED_WITH_OTHER_MODELS = {"model.file", "window.bins", "training.start_from"}
+TESTED_WITH_OTHER_MODELS = {"model.file", "window.bins", "training.start_from", "training.sigma", "training.rate_hz"}
 
 
 @pytest.fixture
@@ -144,6 +144,8 @@ def test_a_normalized_model_repeats_what_depends_on_its_keys(repeated, tmp_path)
     assert repeated(config_of(**content)) == ALL
     assert repeated(RunFolder(tmp_path / "run").config) == set()
     assert repeated(overridden(content, ["model.type=normalized", "model.dense=[8]"], "")) == TRAIN
+    assert repeated(overridden(content, ["training.sigma=false"], "")) == TRAIN
+    assert repeated(overridden(content, ["training.rate_hz=1e6"], "")) == ALL | {"crowding"}
     assert repeated(overridden(content, ["window.bins=[2,1,1,1,1,2]"], "")) == ALL
 
 

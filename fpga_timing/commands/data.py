@@ -21,6 +21,7 @@ from fpga_timing.config import Data
 from fpga_timing.config_file import overridden, parsed, read_config, validated
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.front_end import Flag
+from fpga_timing.fixed.network import Pulses
 from fpga_timing.fixed.storage import load
 from fpga_timing.hls.parts import FREE_PART
 from fpga_timing.pipeline.predict import open_like_training, reading_keys, warn_unless_passed
@@ -156,11 +157,11 @@ def simulate(
 def predict(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a frozen network's file.")],
     paths: Files,
-    out: Annotated[Path, typer.Option("--out", "-o", help="An .npz, .h5 or .csv for times, flags and heights.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="An .npz, .h5 or .csv for the results.")],
     sample_period_ns: Period = None,
     overrides: DataKeys = None,
 ) -> None:
-    """Give each pulse's time and flags, exactly as the firmware would, and its height."""
+    """Give each pulse's time, sigma and flags, exactly as the firmware would, and its height."""
     finish_take_over(run)
     core, flagged = load(run), Counter[Flag]()
     export.check_output(out, "times")
@@ -170,12 +171,15 @@ def predict(
 
     def chunks() -> Iterator[dict[str, np.ndarray]]:
         for chunk in recording.chunks():
-            pulses = core.pulses(recording.events(chunk))
-            flagged.update({flag: np.count_nonzero(pulses.flags & flag) for flag in Flag})
-            yield pulses._asdict()
+            found = core.readout(core.counts_of(recording.events(chunk)))
+            flagged.update({flag: np.count_nonzero(found.flags & flag) for flag in Flag})
+            columns = vars(core.in_ns(found))
+            yield {name: columns[name] for name in (*Pulses._fields, *["sigma_ns"] * core.has_sigma)}
 
     export.write(out, "times", chunks(), {})
     counts = ", ".join(
         f"{count:,} {str(flag.name).lower().replace('_', ' ')}" for flag, count in flagged.items() if count
     )
     terminal.show(f"Wrote {recording.shape[0]:,} x {recording.shape[1]} times to {out}. Flagged: {counts or 'none'}.")
+    if not core.sigma:
+        terminal.show("This network gives no sigma, so the file has no sigma_ns.")

@@ -15,6 +15,8 @@ _FEWEST_BINS = 4
 _LEAD_WIDTHS = (4,)
 _TAIL_WIDTHS = (2, 4, 8)
 """These are in units of the bin that would suit the slowest edge."""
+_CROWDED_TAIL_WIDTHS = (2, 4)
+"""A crowded stream gets a shorter window, as the widest bin would mostly add other pulses."""
 
 
 def _power_of_two(most: float) -> int:
@@ -29,20 +31,22 @@ class Layout:
     edge_after: int
     edge_bin: int
     unit: int
+    tail_widths: tuple[int, ...]
 
     @classmethod
-    def of(cls, fastest_rise: float, slowest_rise: float, early: float, late: float) -> "Layout":
+    def of(cls, fastest_rise: float, slowest_rise: float, early: float, late: float, is_crowded: bool) -> "Layout":
         """Lay out bins for edges that may come `early` or `late` by so many samples."""
         before = math.ceil(slowest_rise + early) + 1
         span = before + math.ceil(1.5 * slowest_rise + late) + 1
         edge_bin = max(_power_of_two(fastest_rise / _BINS_IN_A_RISE), _power_of_two(2 * span / _MAX_EDGE_BINS))
         after = edge_bin * math.ceil(span / edge_bin) - before
-        return cls(before, after, edge_bin, max(_power_of_two(slowest_rise / _BINS_IN_A_RISE), edge_bin))
+        tail = _CROWDED_TAIL_WIDTHS if is_crowded else _TAIL_WIDTHS
+        return cls(before, after, edge_bin, max(_power_of_two(slowest_rise / _BINS_IN_A_RISE), edge_bin), tail)
 
     def extent(self, room_before: float, room_after: float) -> tuple[float, float]:
         """Return the samples before and after the anchor, with those wide bins that the records have room for."""
         before = self._widened(self.edge_before, _LEAD_WIDTHS, room_before)
-        return before, self._widened(self.edge_after, _TAIL_WIDTHS, room_after)
+        return before, self._widened(self.edge_after, self.tail_widths, room_after)
 
     def _widened(self, samples: int, widths: tuple[int, ...], room: float) -> int:
         if samples > room:  # the edge itself gives way, by up to a half, rather than leave the record
@@ -60,7 +64,7 @@ class Layout:
         edge_bins = (min(before + self.edge_after, length) - lead) // edge_bin
         tail = length - lead - edge_bins * edge_bin
         lead_bins = _doubling(lead, _LEAD_WIDTHS[0] * self.unit)[::-1]
-        return [*lead_bins, *[edge_bin] * edge_bins, *_doubling(tail, _TAIL_WIDTHS[0] * self.unit)]
+        return [*lead_bins, *[edge_bin] * edge_bins, *_doubling(tail, self.tail_widths[0] * self.unit)]
 
 
 def _doubling(samples: int, first: int) -> list[int]:

@@ -93,11 +93,12 @@ def normalized(front: FrontEnd, bins: tuple[int, ...], bits: int, counts: np.nda
     """Give the front end its normalizer, centred on those of the events x channels x samples `counts` that `fired`."""
     front = replace(front, dropped_bits=0)
     finer_bits = max(bins).bit_length() - 1
-    mean_bits = front.height.bits + finer_bits
+    has_pedestal = front.rise_trigger is not None
+    mean_bits = front.height.bits + finer_bits + has_pedestal
     # Noise can lift a pulse over the threshold that is, on average, well below it.
     least_peak = max(int(front.each("threshold_counts").min()) // 2, 1) << finer_bits
     least_exponent = int(np.clip(least_peak.bit_length() - 1, mean_bits - 2 - _MAX_EXPONENTS, mean_bits - 2))
-    normalizer = Normalizer(bins, mean_bits, least_exponent, centres=())
+    normalizer = Normalizer(bins, mean_bits, least_exponent, (), has_pedestal)
 
     most_bits = RECIPROCAL_BITS + normalizer.greatest_exponent + 1
     bits = int(np.clip(bits, PEAK_BITS + 2, most_bits))

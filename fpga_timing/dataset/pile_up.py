@@ -68,15 +68,18 @@ def _best_test(front: FrontEnd, channels: list[_Pulses], lag: int, rise_samples:
 
 
 def with_pile_up_limits(front: FrontEnd, counts: np.ndarray, fired: np.ndarray, rise_samples: float) -> FrontEnd:
-    """Set the limits from the events x channels x samples `counts`, and choose a `RiseTest` unless there is one."""
+    """Set the limits from the events x channels x samples `counts`, and choose a `RiseTest` if one is lacking.
+
+    A front end for crowded streams needs none, and only its baseline has a limit.
+    """
     lag = front.rise_test.lag if front.rise_test else max(1, round(rise_samples / _LAGS_IN_A_RISE))
-    channels = _lone_pulses(replace(front, rise_test=None), counts, fired, margin=2 * lag)
-    test = front.rise_test or _best_test(front, channels, lag, rise_samples)
+    channels = _lone_pulses(replace(front, rise_test=None, rise_trigger=None), counts, fired, margin=2 * lag)
+    test = None if front.rise_trigger else front.rise_test or _best_test(front, channels, lag, rise_samples)
     constants = tuple(
         replace(
             channel,
             start_limit_counts=limit(np.abs(own.heights[:, own.margin]), own.step_counts),
-            rise_limit_counts=own.rise_limit(test),
+            rise_limit_counts=own.rise_limit(test) if test else 0,
         )
         for channel, own in zip(front.channels, channels, strict=True)
     )

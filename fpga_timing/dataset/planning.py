@@ -8,6 +8,7 @@ from fpga_timing.dataset import constants
 from fpga_timing.dataset.pile_up import with_pile_up_limits
 from fpga_timing.dataset.plan import AdcPlan, Plan
 from fpga_timing.dataset.recipe import choose_recipe
+from fpga_timing.dataset.trigger import with_rise_trigger
 from fpga_timing.dataset.window import Placement, window_mode
 from fpga_timing.errors import InputError
 from fpga_timing.measurement.selection import Part, Selection
@@ -31,6 +32,8 @@ def new_plan(config: Config, architecture: Architecture, found: Findings) -> Pla
     """Plan a network that is trained from the start."""
     plan, counts, typical = outline(config, architecture, found), found.train.events.waveforms, found.train.typical
     front = with_pile_up_limits(plan.front_end, counts, typical, found.selection.rise_samples)
+    if plan.recipe.rate_hz:
+        front = with_rise_trigger(front, found.train, found.selection, plan.recipe.rate_hz)
     if plan.window.bins:
         bits = config.quantization.input_bits or constants.normalized_bits(found.placement.surveys)
         front = constants.normalized(front, tuple(plan.window.bins), bits, counts, typical)
@@ -54,6 +57,6 @@ def outline(config: Config, architecture: Architecture, found: Findings) -> Plan
         length=architecture.length or asked.length or sum(asked.bins or ()) or config.model.preset_length,
         earliest=found.gate if is_normalized and asked.earliest is None else asked.earliest,
     )
-    window = found.placement.choose(asked, mode, is_normalized, recipe.reach)
+    window = found.placement.choose(asked, mode, is_normalized, recipe.reach, is_crowded=recipe.rate_hz > 0)
     front = constants.front_end(found.adc, window, found.placement, scale, config.quantization.input_bits)
     return Plan(found.adc, window, front, architecture, recipe, found.folds)

@@ -10,6 +10,7 @@ from fpga_timing.architecture import Architecture, sizes
 from fpga_timing.config import Config
 from fpga_timing.dataset.adc import choose_adc, survey_channels
 from fpga_timing.dataset.copies import Copies
+from fpga_timing.dataset.crowd import Library, libraries_for
 from fpga_timing.dataset.decoys import decoys
 from fpga_timing.dataset.examples import Examples
 from fpga_timing.dataset.load import Loaded
@@ -37,6 +38,9 @@ _FOLDS = 5
 _RANKING_EVENTS = 10_000
 _COPIED_PULSES = 40_000
 """A network of a few hundred weights learns nothing more from more."""
+_OVERLAID_PULSES = 40_000
+"""Fewer pulses than this are copied several times, as each copy meets other neighbours."""
+_BACKGROUND_SAMPLES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -149,18 +153,48 @@ class Dataset:
             self._examples[part] = self._examples_of(part)
         return self._examples[part]
 
-    def _examples_of(self, part: Part) -> Examples:
-        margin, front = self.recipe.reach + HALF_TAPS, self.front_end
+    def _examples_of(self, part: Part, more_samples: int = 0) -> Examples:
+        margin, front = self.recipe.reach + HALF_TAPS + more_samples, self.front_end
         heights, anchors = front.windows(part.events.waveforms, margin, margin)
         clipped = part.view.flags & Flag.CLIPPED != 0
         return Examples(heights.astype(np.float32), anchors, part.constraint, front, self.templates, clipped)
 
+    def examples_to_overlay(self, part: Part, more_samples: int = 0) -> Examples:
+        """Return examples whose margins hold all that a rise trigger remembers."""
+        trigger = self.front_end.rise_trigger
+        assert trigger
+        return self._examples_of(part, trigger.lag + trigger.hold_off + more_samples)
+
     def copies(self, part: Part) -> Copies:
         if part not in self._copies:
             recipe, some = self.recipe, part[:: math.ceil(part.constraint.fired.sum() / _COPIED_PULSES)]
-            shift_samples = recipe.shift_samples + recipe.origin_samples
-            self._copies[part] = Copies.of(self._examples_of(some), shift_samples, self.decoys, recipe.seed)
+            shift_samples, backgrounds = recipe.shift_samples + recipe.origin_samples, None
+            if recipe.rate_hz:
+                repeats = math.ceil(_OVERLAID_PULSES / some.constraint.fired.sum()) if part is self.train else 1
+                examples = self.examples_to_overlay(some[np.tile(np.arange(len(some)), repeats)])
+                backgrounds = self.backgrounds(self.libraries, recipe.rate_hz)
+            else:
+                examples = self._examples_of(some)
+            self._copies[part] = Copies.of(examples, shift_samples, self.decoys, recipe.seed, backgrounds)
         return self._copies[part]
+
+    @property
+    def overlaid_inputs(self) -> np.ndarray:
+        """Some of the real inputs that the network was trained on among other pulses. Without a rate there are none."""
+        if not self.recipe.rate_hz:
+            return np.empty((0, self.front_end.input_count))
+        return self.copies(self.train).inputs[:, 0]
+
+    @cached_property
+    def libraries(self) -> list[Library]:
+        """Each channel's training pulses, which are overlaid for a crowded stream."""
+        return libraries_for(self.recipe.rate_hz, self.detector.train, self.selection)
+
+    def backgrounds(self, pulses: list[Library], rate_hz: float) -> list[np.ndarray]:
+        """Return each channel's own stream of pulses at this rate, as heights with no noise."""
+        rng, samples = np.random.default_rng(self.recipe.seed), _BACKGROUND_SAMPLES // min(len(pulses), 8)
+        streams = (library.stream(samples, rate_hz * self.sample_period_ns / 1e9, rng)[0] for library in pulses)
+        return [np.rint(stream).astype(np.int32) for stream in streams]
 
     @cached_property
     def decoys(self) -> np.ndarray | None:
@@ -203,7 +237,7 @@ def prepare(config: Config, loaded: Loaded, given: Given = None, fold: int = 0) 
     if isinstance(given, Start):
         plan = given.plan(request, found)
     else:
-        plan = new_plan(request, given or request.model.architecture, found)
+        plan = new_plan(request, given or request.architecture, found)
 
     parts, counts = {}, {}
     for name in PARTS:

@@ -18,6 +18,7 @@ _BATCH_WAVEFORMS = 128
 _STEPS = (12_000, 28_000)
 """Few events are overfitted by long training. With many, its precision is the limit."""
 _NORMALIZED_STEPS = (6_000, 30_000)
+_CROWDED_STEPS_FACTOR = 3
 _DECAY_EVENTS = 100
 _PAPER_ORIGIN_NS = 2.5
 """The window's origin has a range of twice this in both of the paper's experiments."""
@@ -43,6 +44,8 @@ class Recipe:
     offsets_samples: tuple[float, ...]
     input_gain: float
     sparsity: float
+    rate_hz: float = 0
+    """Training overlays other pulses at this rate."""
 
     @property
     def reach(self) -> int:
@@ -99,7 +102,7 @@ def choose_recipe(
     if given.recipe == "paper":
         usual = _papers(given.batch or 32, architecture, train)
     elif config.model.is_normalized:
-        usual = _for_normalized(selection, is_fixed, train)
+        usual = _for_normalized(selection, is_fixed, bool(given.rate_hz), train)
     else:
         usual = _for_raw_samples(architecture, selection.sigma_samples, train)
     chosen = usual._replace(**given.model_dump(include={*usual._fields}, exclude_none=True))
@@ -114,6 +117,7 @@ def choose_recipe(
         offsets_samples=tuple(selection.offsets_samples.tolist()),
         input_gain=input_gain,
         sparsity=sparsity,
+        rate_hz=given.rate_hz or 0,
         **chosen._asdict(),
     )
 
@@ -140,14 +144,14 @@ def _for_raw_samples(architecture: Architecture, sigma_samples: float, train: Ev
     )
 
 
-def _for_normalized(selection: Selection, is_fixed: bool, train: Events) -> _Usual:
+def _for_normalized(selection: Selection, is_fixed: bool, is_crowded: bool, train: Events) -> _Usual:
     """The shifts need only be about as large as the errors, as the loss itself holds k near 1."""
     events, channels, samples = train.waveforms.shape
     # In a fixed window, the arrivals' own spread is a temptation to shrink all times to their mean.
     shift_samples = max((3 if is_fixed else 1) * selection.sigma_samples, selection.rise_samples / 10, 0.25)
     return _Usual(
         batch=max(8, _BATCH_WAVEFORMS // (2 * channels)),  # a step shows two copies of each
-        steps=int(np.clip(4 * events, *_NORMALIZED_STEPS)),
+        steps=int(np.clip(4 * events, *_NORMALIZED_STEPS)) * (_CROWDED_STEPS_FACTOR if is_crowded else 1),
         learning_rate=4e-3,
         shift_samples=round(min(shift_samples, max(samples / 16, 1)), 2),
     )

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fpga_timing.architecture import Architecture
-from fpga_timing.config import Config, Model
+from fpga_timing.config import Config, Model, Training
 from fpga_timing.dataset.load import Loaded
 from fpga_timing.dataset.pile_up import with_pile_up_limits
 from fpga_timing.dataset.plan import Plan
 from fpga_timing.dataset.planning import Findings, outline
+from fpga_timing.errors import InputError
 from fpga_timing.fixed.baseline import BLOCK_SAMPLES
 from fpga_timing.fixed.layers import real_weights, spec_of
 from fpga_timing.fixed.network import Core
@@ -46,9 +47,25 @@ class Start:
         )
         adc = config.adc.but(range_counts=[front.adc.min, front.adc.max], baseline_samples=front.baseline_samples)
         fold_bits = config.quantization.fold_bits or self.core.layers[-1].weight_format.bits
+        quantization = config.quantization.but(fold_bits=fold_bits)
         return config.but(
-            model=model, window=window, adc=adc, quantization=config.quantization.but(fold_bits=fold_bits)
+            model=model, window=window, adc=adc, quantization=quantization, training=self._training(config.training)
         )
+
+    def _training(self, asked: Training) -> Training:
+        """The outputs and the trigger are part of the firmware. Only a crowded core's rate may change."""
+        core = self.core
+        if asked.sigma not in (None, core.has_sigma):
+            raise InputError(
+                f"retraining keeps a network's outputs, and this one has {'a' if core.sigma else 'no'} sigma.",
+                "Leave training.sigma out, or start a new run.",
+            )
+        if asked.rate_hz and not core.rate_hz:
+            raise InputError(
+                "retraining keeps a network's trigger, and this one's is not for crowded streams.",
+                "Leave training.rate_hz out, or start a new run.",
+            )
+        return asked.but(rate_hz=asked.rate_hz or core.rate_hz)
 
     def in_its_counts(self, loaded: Loaded) -> Loaded:
         """Return the events on the scale of this network's ADC, or refuse them if they are of another kind."""
@@ -67,7 +84,7 @@ class Start:
         channels = tuple(replace(new, tracking_step=old.tracking_step) for old, new in pairs)
         stuck_blocks = front.stuck_blocks and max(front.stuck_blocks, math.ceil(record_samples / BLOCK_SAMPLES))
         front = replace(front, channels=channels, record_samples=record_samples, stuck_blocks=stuck_blocks)
-        if front.rise_test:  # a network of format 1 stays without limits
+        if front.rise_test or front.rise_trigger:  # a network of format 1 stays without limits
             train = found.train
             front = with_pile_up_limits(front, train.events.waveforms, train.typical, found.selection.rise_samples)
         return replace(plan, front_end=front, recipe=replace(plan.recipe, input_gain=1.0))

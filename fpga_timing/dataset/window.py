@@ -44,7 +44,8 @@ def window_mode(config: Config, surveys: list[ChannelSurvey]) -> Mode:
     clear = all(np.median(channel.amplitudes) >= TRIGGER_SIGMAS * channel.noise_counts for channel in surveys)
     # A small network cannot search a long fixed window for its pulse.
     must_follow = config.model.is_normalized and sum(arrival_range(surveys)) > _MAX_FIXED_RISES * rise_samples(surveys)
-    triggered = config.rtl.enabled or must_follow or (clear and config.training.recipe != "paper")
+    takes_a_stream = config.rtl.enabled or config.training.rate_hz
+    triggered = takes_a_stream or must_follow or (clear and config.training.recipe != "paper")
     return config.window.mode or ("triggered" if triggered else "fixed")
 
 
@@ -57,13 +58,16 @@ class Placement:
     source: str
     """Messages call the data by this name."""
 
-    def choose(self, window: Window, mode: Mode, is_normalized: bool, reach: int) -> WindowPlan:
+    def choose(
+        self, window: Window, mode: Mode, is_normalized: bool, reach: int, is_crowded: bool = False
+    ) -> WindowPlan:
         """Decide what the section leaves open. Training moves the window `reach` samples either way."""
         anchor, delays = self._anchor_and_delays(window)
         usual = anchor + np.array(delays)
         anchors = usual if mode == "fixed" else None
+        layout = self._layout(mode, reach, is_crowded)
         if is_normalized:
-            lead, tail = self._layout(mode, reach).extent(*self._room(mode, reach, usual))
+            lead, tail = layout.extent(*self._room(mode, reach, usual))
             ideal_length = round(lead + tail)
         else:
             lead, tail = self._raw_extent(mode, reach)
@@ -81,7 +85,7 @@ class Placement:
             )
         early, _ = arrival_range(self.surveys)
         earliest = max(0, int(anchor - early - length)) if window.earliest is None else window.earliest
-        bins = (window.bins or self._layout(mode, reach).bins(length, before)) if is_normalized else []
+        bins = (window.bins or layout.bins(length, before)) if is_normalized else []
         return WindowPlan(mode, length, before, anchor, delays, earliest, bins)
 
     def gate(self, window: WindowPlan, anchors: np.ndarray, typical: np.ndarray) -> int:
@@ -101,10 +105,10 @@ class Placement:
         rise, (early, late) = rise_samples(self.surveys), self._waits(mode)
         return rise + reach + 2 + early, 4 * rise + reach + 4 + late
 
-    def _layout(self, mode: str, reach: int) -> Layout:
+    def _layout(self, mode: str, reach: int, is_crowded: bool) -> Layout:
         fastest, (early, late) = min(channel.rise_samples for channel in self.surveys), self._waits(mode)
         # The rarer half of the range is left to the wide bins.
-        return Layout.of(fastest, rise_samples(self.surveys), reach + early / 2, reach + late / 2)
+        return Layout.of(fastest, rise_samples(self.surveys), reach + early / 2, reach + late / 2, is_crowded)
 
     def _room(self, mode: str, reach: int, usual_anchors: np.ndarray) -> tuple[float, float]:
         """Return how many samples the records have before their anchors, and after them."""

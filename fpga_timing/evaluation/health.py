@@ -14,6 +14,7 @@ from fpga_timing.fixed.front_end import Flag
 from fpga_timing.measurement.bench import Faults
 from fpga_timing.measurement.errors import Errors
 from fpga_timing.measurement.noise import SharedNoise
+from fpga_timing.measurement.pulls import Width, pulls_of
 from fpga_timing.timing.phase import Arrivals, Ripple
 from fpga_timing.timing.resolution import (
     Resolution,
@@ -28,7 +29,8 @@ WORSE_RESOLUTION = 0.1
 MOVED_RESOLUTIONS = 0.5
 MORE_FLAGS = 0.02
 CHANGED_HEIGHT = 0.1
-"""The core holds while resolution, offsets, shares of flags and heights change by no more than these."""
+WIDER_PULLS = 0.1
+"""The core holds while resolution, offsets, shares of flags, heights and pulls change by no more than these."""
 SIGMAS = 3
 """A limit is broken beyond this many errors. Many figures are tested at once, so two would often be chance."""
 FLAGS = (Flag.CLIPPED, Flag.PILE_UP, Flag.OUT_OF_RANGE)
@@ -37,7 +39,13 @@ _MOST_STRETCHES = 12
 _VARIED_BY_CHANCE = 0.01
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)
 """The median of Gaussian values has this times the error of their mean."""
-_FORMATS = {"resolution": "{:.3g} ps", "offsets": "{:+.1f} ps", "flags": "{:.1%}", "heights": "{:.0f} counts"}
+_FORMATS = {
+    "resolution": "{:.3g} ps",
+    "offsets": "{:+.1f} ps",
+    "flags": "{:.1%}",
+    "heights": "{:.0f} counts",
+    "pulls": "{:.2f}",
+}
 
 
 class Figure(NamedTuple):
@@ -71,6 +79,8 @@ class State:
     flag_errors: dict[str, float]
     phase_ps: float
     phase_error_ps: float
+    pulls: Width | None
+    """None if the core has no sigma."""
 
     def figures(self) -> dict[str, dict[str, Figure]]:
         """Return each check's figures, by the words for them."""
@@ -88,7 +98,7 @@ class State:
                 for name, share in self.flag_shares.items()
             },
             "heights": {f"the median of channel {channel}": figure for channel, figure in enumerate(heights)},
-        }
+        } | ({"pulls": {"their width": Figure(self.pulls.value, self.pulls.error)}} if self.pulls else {})
 
 
 @dataclass(frozen=True)
@@ -149,6 +159,10 @@ def _empty_share(timed: Timed) -> Figure:
     return _share(timed.flags & Flag.EMPTY != 0, timed.should_fire)
 
 
+def _pulls(timed: Timed) -> np.ndarray:
+    return pulls_of(timed.time_ns, timed.sigma_ns, timed.constraint)
+
+
 def _state(timed: Timed, rises: list[float], period_ns: float) -> State:
     events = np.flatnonzero(timed.counts)
     counted = timed[events[:: math.ceil(len(events) / MEASURED_EVENTS)]]
@@ -174,6 +188,7 @@ def _state(timed: Timed, rises: list[float], period_ns: float) -> State:
         flag_errors={name: share.error for name, share in shares.items()},
         phase_ps=errors.phase_ps[0],
         phase_error_ps=errors.phase_ps[1],
+        pulls=None if np.isnan(counted.sigma_ns).all() else Width.of(_pulls(counted)),
     )
 
 
@@ -230,6 +245,8 @@ def _allowed(then: Observation, trained: State, period_ns: float) -> dict[str, d
                     low, high = 0.0, highest.value + MORE_FLAGS
                 case "heights":
                     low, high = (1 - CHANGED_HEIGHT) * lowest.value, (1 + CHANGED_HEIGHT) * highest.value
+                case "pulls":
+                    low, high = 0.0, (1 + WIDER_PULLS) * _overfit(timed) * highest.value
             allowed[check][name] = Allowed(lowest, highest, low, high)
     return allowed
 

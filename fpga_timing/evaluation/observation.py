@@ -39,6 +39,8 @@ class Timed:
     time_ns: np.ndarray
     flags: np.ndarray
     height_counts: np.ndarray
+    sigma_ns: np.ndarray
+    """NaN if the core has no sigma."""
     centres: np.ndarray
     should_fire: np.ndarray
     holds_pulse: np.ndarray
@@ -84,7 +86,7 @@ class Observation:
         timed = Timed(
             places=places,
             is_held_out=np.broadcast_to(is_held_out, len(events)),
-            **core.pulses(events)._asdict(),
+            **vars(core.in_ns(core.readout(core.counts_of(events)))),
             centres=uncut.view.centres,
             should_fire=events.should_fire,
             holds_pulse=uncut.holds_pulse,
@@ -115,7 +117,8 @@ class Observation:
                 header = json.loads(str(file["header"]))
                 if header["format_version"] > FORMAT_VERSION:
                     raise InputError(f"{path} was made by a later release.", "Upgrade fpga-timing.")
-                arrays = {field.name: file[field.name] for field in fields(Timed) if field.name != "constraint"}
+                stored = {"sigma_ns": np.full(file["time_ns"].shape, np.nan), **file}  # earlier releases had none
+                arrays = {field.name: stored[field.name] for field in fields(Timed) if field.name != "constraint"}
                 timed = Timed(**arrays, constraint=Constraint(file["fired"], file["basis"]))
             rules = header["selection"]
             rules["reference"] = cattrs.structure(rules["reference"], FrontEnd)

@@ -1,5 +1,8 @@
 """The baseline follows slow drifts by small steps, and catches up with a jump once it is sure of one."""
 
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
 import numpy as np
 
 BLOCK_SAMPLES = 8
@@ -10,32 +13,63 @@ CALM_WEIGHT = 4
 """A block that is on the baseline makes up for this many that are astray, so only a jump adds up, and pulses do not."""
 CALM_BLOCKS = 6
 """A recovery ends once this many blocks in a row are on the baseline."""
+_FEW_RECORDS = 24
+"""For fewer, as with one long stream, plain integers are faster than NumPy's arrays."""
 
 
-def track(x: np.ndarray, level: np.ndarray, step: np.ndarray, limit: np.ndarray, stuck_blocks: int) -> np.ndarray:
+def track(
+    x: np.ndarray, level: np.ndarray, step: np.ndarray, limit: np.ndarray, stuck_blocks: int, is_gated: bool = False
+) -> np.ndarray:
     """Take the baseline off `x` in place, and return where it is recovering. Both are events x channels x samples.
 
     The baseline starts at `level`, and moves by `step` towards each block's first sample. This follows the median,
     and cannot lock up. A block is astray if that sample is further off than `limit`. Once `stuck_blocks` have added
     up, the baseline recovers: it moves half the way in each block. With 0 it never does.
+
+    In a crowded stream the pulses would lift the median. So if it `is_gated`, a block that is astray makes no step.
     """
-    fine = (level << TRACKING_BITS) + (1 << TRACKING_BITS - 1)
-    may_recover = 0 < stuck_blocks * BLOCK_SAMPLES < x.shape[-1]
-    recovering = np.zeros(x.shape, bool)
-    doubt = calm_needed = np.zeros(x.shape[:2], int)
-    for start in range(0, x.shape[-1], BLOCK_SAMPLES):
-        block = slice(start, start + BLOCK_SAMPLES)
-        x[..., block] -= (fine >> TRACKING_BITS)[..., None]
-        first = x[..., start].astype(int)
-        move = step * np.sign(first)
-        if may_recover:
-            fast, astray = calm_needed > 0, abs(first) > limit
-            recovering[..., block] = fast[..., None]
-            move = np.where(fast, first << (TRACKING_BITS - 1), move)
-            doubt = np.where(fast, 0, np.where(astray, doubt + 1, np.maximum(doubt - CALM_WEIGHT, 0)))
-            calm_needed = np.where((doubt == stuck_blocks) | (fast & astray), CALM_BLOCKS, calm_needed - fast)
+    firsts, (events, channels, samples) = x[..., ::BLOCK_SAMPLES], x.shape
+    rules = _Rules(step, limit, stuck_blocks * (stuck_blocks * BLOCK_SAMPLES < samples), is_gated)
+    found = np.empty((2, *firsts.shape), np.int32)
+    if events * channels < _FEW_RECORDS:
+        for event, channel in np.ndindex(events, channels):
+            plain = rules._replace(step=int(step[channel]), limit=int(limit[channel]))
+            found[:, event, channel] = _follow(firsts[event, channel].tolist(), int(level[event, channel]), plain)
+    elif samples:
+        found[:] = np.moveaxis(np.array(_follow(np.moveaxis(firsts, -1, 0), level, rules)), 1, -1)
+    levels, recovering = found
+    x -= levels.repeat(BLOCK_SAMPLES, axis=-1)[..., :samples]
+    return recovering.astype(bool).repeat(BLOCK_SAMPLES, axis=-1)[..., :samples]
+
+
+class _Rules(NamedTuple):
+    step: Any
+    limit: Any
+    stuck_blocks: int
+    is_gated: bool
+
+
+def _follow(firsts: Iterable[Any], level: Any, rules: _Rules) -> tuple[list[Any], list[Any]]:
+    """Return each block's baseline, and whether it is recovering. The values may be plain integers, or arrays."""
+    step, limit, stuck_blocks, is_gated = rules
+    fine, doubt, calm_needed = (level << TRACKING_BITS) + (1 << TRACKING_BITS - 1), 0 * level, 0 * level
+    levels, recovering = [], []
+    for first in firsts:
+        levels.append(fine >> TRACKING_BITS)
+        recovering.append(fast := calm_needed > 0)
+        off = first - levels[-1]
+        astray = abs(off) > limit
+        move = step * (off > 0) - step * (off < 0)
+        if is_gated:
+            move *= 1 - astray
+        if stuck_blocks:
+            move += fast * ((off << TRACKING_BITS - 1) - move)
+            calmer = (doubt - CALM_WEIGHT) * (doubt > CALM_WEIGHT)
+            doubt = (1 - fast) * (astray * (doubt + 1) + (1 - astray) * calmer)
+            restarts = (doubt == stuck_blocks) | (fast & astray)
+            calm_needed = restarts * CALM_BLOCKS + (1 - restarts) * (calm_needed - fast)
         fine = fine + move
-    return recovering
+    return levels, recovering
 
 
 def recovery_samples(stuck_blocks: int, jump_counts: int, limit_counts: int) -> int:

@@ -27,7 +27,7 @@ def dead_time(core: Core, counts: np.ndarray) -> DeadTime | None:
     if not (front.triggered and fired.any()):
         return None
     anchors, samples = front.anchors(trace.crossings)[fired], counts.shape[-1]
-    armed = front.is_quiet(trace.heights)[fired] & (np.arange(samples) > anchors[:, None])
+    armed = front.arms(trace.heights)[fired] & (np.arange(samples) > anchors[:, None])
     dead_ns = (np.where(armed.any(axis=-1), armed.argmax(axis=-1), samples) - anchors) * core.sample_period_ns
     median_ns, longest_ns = np.quantile(dead_ns, [0.5, 0.99])
     recovery_ns = None

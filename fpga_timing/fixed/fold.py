@@ -1,4 +1,4 @@
-"""The calibration (f - b*)/k* is folded into the last dense layer."""
+"""The calibration (f - b*)/k* is folded into the last dense layer, and so is the scale of sigma."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,9 +7,12 @@ import numpy as np
 
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.layers import Layer
+from fpga_timing.fixed.sigma import CODE_BITS, CODES_PER_E, SigmaOutput
 
 ERROR_SHARE = 0.006
 """The fold's error is kept below this share of the resolution; half of it goes to the output's step."""
+_SIGMA_ERROR_CODES = 0.7
+"""Rounding its weights may change sigma by this rms, which is 3 %."""
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,13 @@ def fold(
     bits: int | None = None,
     output: Format | None = None,
 ) -> Fold:
-    """Return a layer that gives (last - b)/k in samples, with the fewest bits that cost nothing.
+    """Return a layer that gives (first output of last - b)/k in samples, with the fewest bits that cost nothing.
 
     The scaled weights leave their old grid and range, so they get a format of their own. `features`
     are integer inputs of `last`, waveforms x inputs, on which the error is measured.
     """
-    weights = last.weights * last.weight_format.step / k
-    bias = (last.bias * last.bias_format.step - b) / k
+    weights = last.weights[:, :1] * last.weight_format.step / k
+    bias = (last.bias[:1] * last.bias_format.step - b) / k
     x = features * last.input.step
     wanted, allowed = x @ weights + bias, ERROR_SHARE * resolution_samples
     # A time from the record's start has to fit the firmware's 32-bit word.
@@ -62,3 +65,31 @@ def fold(
         if error <= allowed:
             break
     return Fold(layer, error)
+
+
+def with_sigma(timing: Layer, log_sigma: tuple[np.ndarray, float], features: np.ndarray) -> tuple[Layer, SigmaOutput]:
+    """Give the folded `timing` layer its second output.
+
+    `log_sigma` has the weights and the bias that turn the layer's real inputs into ln(sigma / sample). Both outputs
+    share one format of weights, so the shift is what gives sigma's as few bits as will do.
+    """
+    output = replace(timing.output, bits=max(timing.output.bits, CODE_BITS + 1))
+    x, step = features * timing.input.step, timing.weight_format.step
+    wanted = x @ log_sigma[0] + log_sigma[1]
+    for sigma in map(SigmaOutput, range(output.bits - CODE_BITS)):
+        slope, intercept = sigma.as_log_sigma(output.step)
+        integers = np.rint(log_sigma[0] / slope / step).astype(np.int64)
+        rest = wanted - slope * step * x @ integers
+        if CODES_PER_E * rest.std() <= _SIGMA_ERROR_CODES:
+            break
+    bias = np.append(timing.bias, round((rest.mean() - intercept) / slope / timing.bias_format.step))
+    bits = max(timing.weight_format.bits, Format.holding(abs(integers).max(), 0).bits)
+    layer = replace(
+        timing,
+        weights=np.column_stack([timing.weights, integers]),
+        weight_format=replace(timing.weight_format, bits=bits),
+        bias=bias,
+        bias_format=Format.holding(abs(bias).max(), timing.bias_format.fraction_bits),
+        output=output,
+    )
+    return layer, sigma

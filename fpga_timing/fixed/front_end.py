@@ -2,7 +2,7 @@
 and both kinds of firmware follow. docs/firmware.md says the same in words.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntFlag
 from typing import NamedTuple
 
@@ -11,8 +11,10 @@ import numpy as np
 from fpga_timing.errors import InputError
 from fpga_timing.fixed.baseline import TRACKING_BITS, track
 from fpga_timing.fixed.format import Format
+from fpga_timing.fixed.history import any_before
 from fpga_timing.fixed.normalizer import Normalizer
 from fpga_timing.fixed.pile_up import RiseTest
+from fpga_timing.fixed.rise_trigger import RiseTrigger
 from fpga_timing.waveforms.events import Events, same_period
 
 QUIET_SAMPLES = 8
@@ -78,10 +80,16 @@ class FrontEnd:
     """Without it, as in format 1, only a second crossing is pile-up, and the channels' limits are not used."""
     stuck_blocks: int = 0
     """The baseline recovers after being astray for this many blocks. That is longer than a record, or 0 for never."""
+    rise_trigger: RiseTrigger | None = None
+    """A front end for crowded streams has this in place of the threshold on the height, and no `rise_test`."""
 
     def each(self, constant: str) -> np.ndarray:
         """Return one of the channels' constants, for all channels."""
         return np.array([getattr(channel, constant) for channel in self.channels])
+
+    def of(self, channel: int) -> "FrontEnd":
+        """Return the front end of one channel alone."""
+        return replace(self, channels=(self.channels[channel],))
 
     @property
     def height(self) -> Format:
@@ -95,6 +103,12 @@ class FrontEnd:
     def input_count(self) -> int:
         """The network has this many inputs."""
         return len(self.normalizer.centres) if self.normalizer else self.length
+
+    @property
+    def spike_spacing(self) -> int:
+        """Pulses of one sample each give a hit if they are this far apart."""
+        trigger = self.rise_trigger
+        return 1 + (max(trigger.hold_off, trigger.lag) if trigger else QUIET_SAMPLES)
 
     def counts_of(self, events: Events | np.ndarray, period_ns: float, volts_per_count: float | None) -> np.ndarray:
         """Return the records in the counts that training saw, or refuse them if they are of another kind."""
@@ -132,8 +146,8 @@ class FrontEnd:
             x[..., :warm_up] = 0
         recovering = np.zeros(x.shape, bool)
         if (step := self.each("tracking_step")).any():
-            limit = self.each("start_limit_counts")
-            recovering[..., warm_up:] = track(x[..., warm_up:], level, step, limit, self.stuck_blocks)
+            limit, is_gated = self.each("start_limit_counts"), bool(self.rise_trigger)
+            recovering[..., warm_up:] = track(x[..., warm_up:], level, step, limit, self.stuck_blocks, is_gated)
         else:
             x[..., warm_up:] -= level[..., None].astype(np.int32)
         return Trace(counts, x, self.crossings(x), recovering)
@@ -144,19 +158,24 @@ class FrontEnd:
     def _is_loud(self, heights: np.ndarray) -> np.ndarray:
         return heights >= (self.each("threshold_counts").astype(np.int32)[:, None] + 1) // 2
 
-    def is_quiet(self, heights: np.ndarray) -> np.ndarray:
-        """Return where the QUIET_SAMPLES before were all below half the threshold, which arms the trigger."""
-        loud = self._is_loud(heights)
-        recently_loud = np.zeros_like(loud)
-        for age in range(1, QUIET_SAMPLES + 1):
-            recently_loud[..., age:] |= loud[..., :-age]
-        return ~recently_loud
+    def _is_high(self, heights: np.ndarray) -> np.ndarray:
+        compared = self.rise_trigger.rises(heights) if self.rise_trigger else heights
+        return compared >= self.each("threshold_counts").astype(np.int32)[:, None]
+
+    def arms(self, heights: np.ndarray) -> np.ndarray:
+        """Return the samples that arm the trigger. It then stays armed until it fires."""
+        if self.rise_trigger:
+            return self.rise_trigger.is_armed(self._is_high(heights))
+        return ~any_before(self._is_loud(heights), QUIET_SAMPLES)
 
     def crossings(self, heights: np.ndarray) -> np.ndarray:
         """Return where a sample reaches the threshold with the trigger armed."""
+        if self.rise_trigger:
+            high = self._is_high(heights)
+            return high & self.rise_trigger.is_armed(high)
         # A loud stretch starts after each quiet one, and its first high sample fires.
-        starts = np.flatnonzero(self.is_quiet(heights) & self._is_loud(heights))
-        high = np.flatnonzero(heights >= self.each("threshold_counts").astype(np.int32)[:, None])
+        starts = np.flatnonzero(self.arms(heights) & self._is_loud(heights))
+        high = np.flatnonzero(self._is_high(heights))
         first_high = np.searchsorted(high, starts)
         fired = np.zeros(heights.size, bool)
         fired[high[first_high[first_high < len(high)]]] = True
@@ -211,17 +230,18 @@ class FrontEnd:
     def flags(self, trace: Trace, anchors: np.ndarray) -> np.ndarray:
         """Return the `Flag`s of each window, as far as they do not depend on the network."""
         polarity = self.each("polarity")[:, None]
-        high = trace.heights >= self.each("threshold_counts")[:, None]
         clipped = trace.counts * polarity >= self.each("clip_counts")[:, None] * polarity
         start = anchors - self.before
         flags = np.zeros(anchors.shape, np.uint8)
-        flags[~self.cut(high, anchors).any(-1)] |= Flag.EMPTY.value
+        flags[~self.cut(self._is_high(trace.heights), anchors).any(-1)] |= Flag.EMPTY.value
         flags[self.cut(clipped, anchors).any(-1)] |= Flag.CLIPPED.value
         flags[self._piled_up(trace, anchors)] |= Flag.PILE_UP.value
         flags[(start < 0) | (start + self.length > trace.counts.shape[-1])] |= Flag.OUT_OF_RANGE.value
         return flags
 
     def _piled_up(self, trace: Trace, anchors: np.ndarray) -> np.ndarray:
+        if self.rise_trigger:  # the network says what other pulses do to the time
+            return np.count_nonzero(self.cut(trace.recovering, anchors), axis=-1) > 0
         crosses_twice = self.cut(trace.crossings, anchors, early=self.length).sum(-1) > 1
         if self.rise_test is None:
             return crosses_twice

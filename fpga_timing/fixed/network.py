@@ -9,6 +9,7 @@ from fpga_timing.errors import InputError
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.front_end import Flag, FrontEnd, Trace
 from fpga_timing.fixed.layers import LSTM, Layer
+from fpga_timing.fixed.sigma import SigmaOutput, sigma_ticks
 from fpga_timing.waveforms.events import Events
 
 _CACHED_VALUES = 1 << 18
@@ -17,11 +18,33 @@ _RECORD_SAMPLES_AT_ONCE = 1 << 20
 
 
 class Hits(NamedTuple):
-    """The firmware gives these for each pulse."""
-
     ticks: np.ndarray
     """The time counts from the first sample, in units of `Core.tick_ps`."""
     flags: np.ndarray
+
+
+class Readout(NamedTuple):
+    """All that the firmware gives for each hit, as integers."""
+
+    ticks: np.ndarray
+    flags: np.ndarray
+    height_counts: np.ndarray
+    sigma_code: np.ndarray
+    """Zeros if the network has no sigma."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The hits of one channel's stream, in their order. Each array has one entry for each hit."""
+
+    time_ns: np.ndarray
+    sigma_ns: np.ndarray
+    """The standard deviation of each time. It is NaN if the network has no sigma."""
+    flags: np.ndarray
+    height_counts: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.time_ns)
 
 
 class Pulses(NamedTuple):
@@ -43,6 +66,10 @@ class Core:
     calibrated_ticks: tuple[int, int]
     """The calibration covered the network's outputs from the first of these to the second."""
     volts_per_count: float | None = None
+    sigma: SigmaOutput | None = None
+    """With this, the last layer has a second output."""
+    rate_hz: float | None = None
+    """A core for crowded streams was trained for this many pulses a second in each channel."""
 
     def __repr__(self) -> str:
         front = self.front_end
@@ -54,7 +81,8 @@ class Core:
             f"Core for {len(front.channels)} channels with a sample period of {self.sample_period_ns:g} ns\n"
             f"  window: {mode}, {front.length} samples, {front.before} of them before the anchor\n"
             f"  weights: {shapes}\n"
-            f"  {self.multiplications:,} multiplications; one tick is {self.tick_ps:.4g} ps"
+            f"  {self.multiplications:,} multiplications; one tick is {self.tick_ps:.4g} ps; "
+            f"it gives {'a' if self.sigma else 'no'} sigma"
         )
 
     @property
@@ -66,6 +94,11 @@ class Core:
     def tick_ps(self) -> float:
         """One count of the firmware's output stands for this time."""
         return 1e3 * self.sample_period_ns * self.output.step
+
+    @property
+    def has_sigma(self) -> bool:
+        """True if the network gives each time's standard deviation."""
+        return self.sigma is not None
 
     @property
     def multiplications(self) -> int:
@@ -85,60 +118,103 @@ class Core:
 
     def pulses(self, events: Events | np.ndarray) -> Pulses:
         """Return the times and flags of `measure`, and each pulse's height."""
-        counts = self.front_end.counts_of(events, self.sample_period_ns, self.volts_per_count)
-        hits, heights = self._hits_and_heights(counts)
-        return Pulses(hits.ticks * (self.tick_ps / 1e3), hits.flags, heights)
+        found = self.in_ns(self.readout(self.counts_of(events)))
+        return Pulses(found.time_ns, found.flags, found.height_counts)
 
-    def times_samples(self, counts: np.ndarray) -> np.ndarray:
-        return self.hits(counts).ticks * self.output.step
+    def uncertainty(self, events: Events | np.ndarray) -> np.ndarray:
+        """Return the standard deviation of each of `predict`'s times in ns, as events x channels.
 
-    def hits(self, counts: np.ndarray) -> Hits:
-        """Return one hit for each record of `counts`, which is events x channels x samples."""
-        return self._hits_and_heights(counts)[0]
+        Parameters:
+            events: `Events`, or ADC counts as events x channels x samples.
 
-    def _hits_and_heights(self, counts: np.ndarray) -> tuple[Hits, np.ndarray]:
-        front, shape = self.front_end, counts.shape[:2]
-        hits, heights = Hits(np.empty(shape, np.int64), np.empty(shape, np.uint8)), np.empty(shape, np.int32)
-        size = max(1, _RECORD_SAMPLES_AT_ONCE // (counts.shape[1] * counts.shape[2]))
-        for start in range(0, len(counts), size):
-            part = slice(start, start + size)
-            trace = front.trace(counts[part])
-            anchors = front.anchors(trace.crossings)
-            hits.ticks[part], hits.flags[part] = self.hits_at(trace, anchors)
-            heights[part] = front.cut(trace.heights, anchors).max(axis=-1)
-        return hits, heights
+        Example:
+            weights = core.uncertainty(events) ** -2
+            mean_ns = np.average(core.predict(events), axis=1, weights=weights)
+        """
+        if not self.sigma:
+            raise InputError(
+                "this network has no sigma output.",
+                "Train a new one with model.type: normalized, and without training.sigma: false.",
+            )
+        return self.sigma_ns(self.readout(self.counts_of(events)).sigma_code)
 
-    def stream(self, samples: np.ndarray, channel: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Return times in ns and `Flag`s of all pulses in one channel's stream of ADC counts, as the Verilog does."""
+    def scan(self, samples: np.ndarray, channel: int = 0) -> Scan:
+        """Return the hits in one channel's stream of ADC counts, as the Verilog gives them.
+
+        Parameters:
+            samples: one row of counts, of any length.
+            channel: whose baseline, polarity and threshold to use.
+
+        Example:
+            hits = core.scan(samples)
+            good_ns = hits.time_ns[(hits.flags == 0) & (hits.sigma_ns < 0.1)]
+        """
         if not self.front_end.triggered or np.ndim(samples) != 1 or not 0 <= channel < len(self.front_end.channels):
             raise InputError(
-                "`stream` cannot work on this.",
-                "It needs a network with a triggered window, one row of samples, and one of the network's channels.",
+                "`scan` and `stream` cannot work on this.",
+                "They need a network with a triggered window, one row of samples, and one of the network's channels.",
             )
-        _, hits = self.stream_hits(
-            Events(np.asarray(samples)[None, None], self.sample_period_ns).waveforms[0, 0], channel
-        )
-        return hits.ticks * (self.tick_ps / 1e3), hits.flags
-
-    def stream_hits(self, samples: np.ndarray, channel: int) -> tuple[np.ndarray, Hits]:
-        """Return the crossings whose windows are complete, and their hits."""
-        front = replace(self.front_end, channels=(self.front_end.channels[channel],))
-        trace = front.trace(samples[None, None])
+        front = self.front_end.of(channel)
+        trace = front.trace(Events(np.asarray(samples)[None, None], self.sample_period_ns).waveforms)
         anchors = np.flatnonzero(trace.crossings)
-        anchors = anchors[anchors - front.before + front.length <= len(samples)]
-        ticks, flags = replace(self, front_end=front).hits_at(trace, anchors[None, None])
-        return anchors, Hits(ticks[0, 0], flags[0, 0])
+        complete = anchors[anchors - front.before + front.length <= len(samples)]
+        found = replace(self, front_end=front).readout_at(trace, complete[None, None])
+        return self.in_ns(Readout(*(values[0, 0] for values in found)))
 
-    def hits_at(self, trace: Trace, anchors: np.ndarray) -> Hits:
+    def stream(self, samples: np.ndarray, channel: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Return the times in ns and the `Flag`s of `scan`."""
+        hits = self.scan(samples, channel)
+        return hits.time_ns, hits.flags
+
+    def counts_of(self, events: Events | np.ndarray) -> np.ndarray:
+        return self.front_end.counts_of(events, self.sample_period_ns, self.volts_per_count)
+
+    def in_ns(self, found: Readout) -> Scan:
+        time_ns = found.ticks * (self.tick_ps / 1e3)
+        return Scan(time_ns, self.sigma_ns(found.sigma_code), found.flags, found.height_counts)
+
+    def sigma_ns(self, codes: np.ndarray) -> np.ndarray:
+        return sigma_ticks(codes) * (self.tick_ps / 1e3 if self.sigma else np.nan)
+
+    def times_samples(self, counts: np.ndarray) -> np.ndarray:
+        return self.readout(counts).ticks * self.output.step
+
+    def sigmas_samples(self, counts: np.ndarray) -> np.ndarray:
+        return self.sigma_ns(self.readout(counts).sigma_code) / self.sample_period_ns
+
+    def hits(self, counts: np.ndarray) -> Hits:
+        return Hits(*self.readout(counts)[:2])
+
+    def readout(self, counts: np.ndarray) -> Readout:
+        """Return one hit for each record of `counts`, which is events x channels x samples."""
         front = self.front_end
-        fine = self.evaluate(front.inputs(front.cut(trace.heights, anchors)))
+        found = Readout(*(np.empty(counts.shape[:2], kind) for kind in (np.int64, np.uint8, np.int32, np.uint8)))
+        size = max(1, _RECORD_SAMPLES_AT_ONCE // (counts.shape[1] * counts.shape[2]))
+        for start in range(0, len(counts), size):
+            trace = front.trace(counts[start : start + size])
+            for whole, part in zip(found, self.readout_at(trace, front.anchors(trace.crossings)), strict=True):
+                whole[start : start + size] = part
+        return found
+
+    def readout_at(self, trace: Trace, anchors: np.ndarray) -> Readout:
+        front = self.front_end
+        windows = front.cut(trace.heights, anchors)
+        outputs = self.outputs(front.inputs(windows))
+        fine, codes = outputs[..., 0], np.zeros(anchors.shape, np.int64)
         flags = front.flags(trace, anchors)
         flags[(fine < self.calibrated_ticks[0]) | (fine > self.calibrated_ticks[1])] |= int(Flag.OUT_OF_RANGE)
-        return Hits((anchors.astype(np.int64) << self.output.fraction_bits) + fine, flags)
+        if self.sigma:
+            codes = self.sigma.codes(outputs[..., 1])
+            flags[codes > self.sigma.trusted_code] |= int(Flag.PILE_UP)
+        return Readout((anchors.astype(np.int64) << self.output.fraction_bits) + fine, flags, windows.max(-1), codes)
+
+    def outputs(self, inputs: np.ndarray) -> np.ndarray:
+        """Apply the layers alone to ... x inputs integers, and return ... x outputs integers."""
+        return run_layers(self.layers, inputs).reshape(*inputs.shape[:-1], self.layers[-1].n_out).astype(np.int64)
 
     def evaluate(self, inputs: np.ndarray) -> np.ndarray:
-        """Apply the layers alone to ... x inputs integers, and return ... integers."""
-        return run_layers(self.layers, inputs).reshape(inputs.shape[:-1]).astype(np.int64)
+        """Return the first of the `outputs`, which is the time in ticks from the anchor."""
+        return self.outputs(inputs)[..., 0]
 
 
 def run_layers(layers: tuple[Layer, ...], inputs: np.ndarray) -> np.ndarray:

@@ -33,6 +33,11 @@ class Normalizer:
     """The peak is taken as at least two to this power, so empty and negative windows divide safely."""
     centres: tuple[int, ...]
     """These are taken off the inputs, so that the usual pulse gives zeros. The last is for the peak's size."""
+    has_pedestal: bool = False
+    """For a pulse on another's tail, what the first bin's mean has beyond the least peak is taken off the other bins.
+
+    A lone pulse keeps the baseline, which has less noise than any pedestal.
+    """
 
     @property
     def edges(self) -> list[int]:
@@ -58,7 +63,10 @@ class Normalizer:
 
     def means(self, windows: np.ndarray) -> np.ndarray:
         """Map ... x length heights to ... x bins means."""
-        return np.add.reduceat(windows.astype(np.int64), self.edges[:-1], axis=-1) * self.weights
+        means = np.add.reduceat(windows.astype(np.int64), self.edges[:-1], axis=-1) * self.weights
+        if self.has_pedestal:
+            means[..., 1:] -= np.maximum(means[..., :1] - (1 << self.least_exponent), 0)
+        return means
 
     def uncentred(self, windows: np.ndarray, fmt: Format) -> np.ndarray:
         """Map ... x length heights to ... x (bins + 1) integers with the step of `fmt`, which are rounded down."""

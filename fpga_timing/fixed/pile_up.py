@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fpga_timing.fixed.history import earlier
+
 
 @dataclass(frozen=True)
 class RiseTest:
@@ -17,12 +19,6 @@ class RiseTest:
 
     def excess(self, heights: np.ndarray) -> np.ndarray:
         """Return by how many counts each of ... x samples heights is above that. Heights before the first are 0."""
-        earlier = _delayed(heights, self.lag)
-        gained = heights - earlier
-        return gained - (_delayed(gained, self.lag) >> 1) - (earlier >> self.share_bits)
-
-
-def _delayed(values: np.ndarray, samples: int) -> np.ndarray:
-    delayed = np.zeros_like(values)
-    delayed[..., samples:] = values[..., :-samples]
-    return delayed
+        before = earlier(heights, self.lag)
+        gained = heights - before
+        return gained - (earlier(gained, self.lag) >> 1) - (before >> self.share_bits)

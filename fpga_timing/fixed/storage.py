@@ -19,10 +19,13 @@ from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, Layer
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.normalizer import PEAK_BITS, Normalizer
 from fpga_timing.fixed.pile_up import RiseTest
+from fpga_timing.fixed.rise_trigger import LEAST_HOLD_OFF, RiseTrigger
+from fpga_timing.fixed.sigma import CODE_BITS, GREATEST_CODE, SigmaOutput
 
 FILE_NAME = "network.npz"
-FORMAT_VERSION = 2
-"""Version 2 only adds fields, whose defaults are what version 1 did."""
+FORMAT_VERSION = 3
+"""Each version only adds fields, whose defaults are what the one before did. Version 3 is for networks with sigma."""
+_LONGEST_MEMORY = 1 << 16
 _WHOLE_TYPES = (int, bool, Format, tuple[int, ...], tuple[int, int])
 _LAYERS: dict[str, type[Layer]] = {"dense": Dense, "conv1d": Conv1D, "lstm": LSTM}
 
@@ -30,6 +33,8 @@ _LAYERS: dict[str, type[Layer]] = {"dense": Dense, "conv1d": Conv1D, "lstm": LST
 def save(core: Core, path: Path) -> None:
     """Equal networks give equal bytes, so the file's hash names the network."""
     header = {"format": "fpga-timing network", "format_version": FORMAT_VERSION, **dataclasses.asdict(core)}
+    if not core.sigma:
+        _as_version_2(header)
     arrays = {}
     for layer, fields in zip(core.layers, header["layers"], strict=True):
         fields["kind"] = type(layer).__name__.lower()
@@ -42,6 +47,14 @@ def save(core: Core, path: Path) -> None:
             entry.compress_type = zipfile.ZIP_DEFLATED
             with archive.open(entry, "w") as file:
                 np.lib.format.write_array(file, np.asarray(array, order="C"), allow_pickle=False)
+
+
+def _as_version_2(header: dict[str, Any]) -> None:
+    """The drivers of engines that are already built can then load the network."""
+    header["format_version"] = 2
+    del header["sigma"], header["rate_hz"], header["front_end"]["rise_trigger"]
+    if normalizer := header["front_end"]["normalizer"]:
+        del normalizer["has_pedestal"]
 
 
 def load(path: str | os.PathLike[str]) -> Core:
@@ -74,12 +87,15 @@ def _with_formats(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _core(header: dict[str, Any], arrays: Any) -> Core:
-    normalizer, rise_test = (header["front_end"].pop(part, None) for part in ("normalizer", "rise_test"))
+    parts = ("normalizer", "rise_test", "rise_trigger")
+    normalizer, rise_test, rise_trigger = (header["front_end"].pop(part, None) for part in parts)
     front = _with_formats(header["front_end"])
     if normalizer:
         front["normalizer"] = Normalizer(**normalizer | {key: tuple(normalizer[key]) for key in ("bins", "centres")})
     if rise_test:
         front["rise_test"] = RiseTest(**rise_test)
+    if rise_trigger:
+        front["rise_trigger"] = RiseTrigger(**rise_trigger)
     front["channels"] = tuple(Channel(**channel) for channel in front["channels"])
     layers = []
     for fields in header["layers"]:
@@ -93,6 +109,8 @@ def _core(header: dict[str, Any], arrays: Any) -> Core:
         float(header["sample_period_ns"]),
         (low, high),
         header["volts_per_count"],
+        SigmaOutput(**header["sigma"]) if header.get("sigma") else None,
+        float(header["rate_hz"]) if header.get("rate_hz") else None,
     )
 
 
@@ -105,15 +123,23 @@ def _numbers(value: Any) -> tuple[Any, ...]:
 def _check_front_end(front: FrontEnd) -> None:
     if front.stuck_blocks and front.stuck_blocks * BLOCK_SAMPLES < front.record_samples:
         raise ValueError("its baseline would recover within a record")
-    if front.stuck_blocks and not front.rise_test:
+    if front.stuck_blocks and not (front.rise_test or front.rise_trigger):
         raise ValueError("its baseline would recover, but it has no limits")
     if (test := front.rise_test) and (test.lag < 1 or test.settle < 0 or test.share_bits < 1):
         raise ValueError("its test for pile-up is out of range")
+    if (trigger := front.rise_trigger) and not (
+        0 < trigger.lag <= _LONGEST_MEMORY
+        and 0 <= trigger.share_bits < front.height.bits
+        and LEAST_HOLD_OFF <= trigger.hold_off <= _LONGEST_MEMORY
+        and front.triggered
+        and not front.rise_test
+    ):
+        raise ValueError("its trigger is out of range")
     if (own := front.normalizer) and not (
         all(samples > 0 and samples.bit_count() == 1 for samples in own.bins)
         and sum(own.bins) == front.length
         and len(own.centres) == len(own.bins) + 1
-        and own.mean_bits >= front.height.bits + max(own.bins).bit_length() - 1
+        and own.mean_bits >= front.height.bits + max(own.bins).bit_length() - 1 + own.has_pedestal
         and 0 <= own.least_exponent <= own.greatest_exponent
         and own.dropped_bits(front.input) >= 0
         and front.input.integer_bits == PEAK_BITS
@@ -124,7 +150,8 @@ def _check_front_end(front: FrontEnd) -> None:
 def _checked(core: Core) -> Core:
     """Names and numbers of a network end up in C++ and Verilog, so they must be what they claim."""
     front = core.front_end
-    for part in filter(None, (core, front, front.normalizer, front.rise_test, *front.channels, *core.layers)):
+    parts: list[Any] = [core, core.sigma, front, front.normalizer, front.rise_test, front.rise_trigger]
+    for part in filter(None, (*parts, *front.channels, *core.layers)):
         for field in dataclasses.fields(part):
             if field.type in _WHOLE_TYPES and not all(isinstance(n, int) for n in _numbers(getattr(part, field.name))):
                 raise ValueError(f"{field.name} is not made of integers")
@@ -139,6 +166,10 @@ def _checked(core: Core) -> Core:
             if values.dtype.kind != "i" or values.min() < own.min or values.max() > own.max:
                 raise ValueError(f"{layer.name} has weights outside their format")
         shape, fmt = (layer.steps_out, layer.units if isinstance(layer, LSTM) else layer.n_out), layer.output
-    if shape != (1, 1):
-        raise ValueError("the last layer does not give one number")
+    if shape != (1, 1 + core.has_sigma):
+        raise ValueError(f"the last layer does not give {'two numbers' if core.sigma else 'one number'}")
+    if (sigma := core.sigma) and not (
+        0 <= sigma.shift < core.output.bits - CODE_BITS and 0 <= sigma.trusted_code <= GREATEST_CODE
+    ):
+        raise ValueError("its sigma does not fit its last layer")
     return core

@@ -28,7 +28,8 @@ def axi_ports(core: Core, plan: Plan, word_bits: int) -> list[Port]:
     adc = core.front_end.adc
     coding = "two's complement" if adc.signed else "unsigned"
     sample = f"one sample, {coding}; it is saturated to {adc.min} ... {adc.max}"
-    hit = "31:0 the time in ticks from the record's first sample, signed; 39:32 flags; 63:48 the channel"
+    sigma = "47:40 the code of sigma; " if core.sigma else ""
+    hit = f"31:0 the time in ticks from the record's first sample, signed; 39:32 flags; {sigma}63:48 the channel"
     ports = [_CLOCK, _LOW_RESET]
     for name, direction, bits, data, last, unused in (
         ("adc", "in", word_bits, sample, "a packet's last sample", "ignored"),
@@ -41,24 +42,52 @@ def axi_ports(core: Core, plan: Plan, word_bits: int) -> list[Port]:
     return ports
 
 
-def network_ports(core: Core, plan: Plan, result: str) -> list[Port]:
+class NetworkPorts(NamedTuple):
+    """A value has a port for its data and one for their validity. A stream also has one that says it is ready."""
+
+    control: list[Port]
+    input: list[Port]
+    outputs: list[list[Port]]
+    """The time, and sigma unless that shares the time's port, as its upper half."""
+
+    @property
+    def all(self) -> list[Port]:
+        return [*self.control, *self.input, *(port for value in self.outputs for port in value)]
+
+
+def network_ports(core: Core, plan: Plan, result: str) -> NetworkPorts:
     """`result` is hls4ml's name for the network's output."""
-    inputs, bits, time_bits = core.front_end.input_count, core.front_end.input.bits, core.output.bits
-    time = f"the time in ticks, signed, in bits {time_bits - 1}:0"
+    inputs, bits, out_bits = core.front_end.input_count, core.front_end.input.bits, core.output.bits
+    is_vivado, span = plan.backend == "Vivado", f"in bits {out_bits - 1}:0"
+    meanings = [f"the time in ticks, signed, {span}", f"the second output, for sigma, {span}"][: 1 + core.has_sigma]
     if plan.io_type == "io_stream":
-        member = "_V_data_0_V" if plan.backend == "Vivado" else ""
         one_input = f"one input, in bits {bits - 1}:0; a window is {inputs} words, with no TLAST"
-        streams = _stream(f"samples{member}", "in", _whole_bytes(bits), one_input)
-        streams += _stream(f"{result}{member}", "out", _whole_bytes(time_bits), time)
-        return [_CLOCK, _LOW_RESET, *_BLOCK_CONTROL, *streams]
-    samples, result = ("samples_V", f"{result}_0_V") if plan.backend == "Vivado" else ("samples", result)
-    return [
-        *(_CLOCK, _HIGH_RESET, *_BLOCK_CONTROL),
-        Port(samples, "in", inputs * bits, f"all {inputs} inputs of {bits} bits, the first lowest"),
-        Port(f"{samples}_ap_vld", "in", 1, "the inputs are valid; hold both until `ap_ready`"),
-        Port(result, "out", time_bits, time if plan.backend == "Vivado" else f"{time}; some versions add `_0`"),
-        Port(f"{result}_ap_vld", "out", 1, "the time is valid, for one clock; it cannot be held back"),
+        samples = _stream("samples_V_data_0_V" if is_vivado else "samples", "in", _whole_bytes(bits), one_input)
+        if is_vivado:
+            members = {f"{result}_V_data_{index}_V": meaning for index, meaning in enumerate(meanings)}
+            outputs = [_stream(name, "out", _whole_bytes(out_bits), meaning) for name, meaning in members.items()]
+        elif (
+            core.sigma
+        ):  # Vitis pads each member of a struct to a power of two (UG1399, "Struct Padding and Alignment")
+            half = 1 << (out_bits - 1).bit_length()
+            both = f"{meanings[0]}; the second output, for sigma, in bits {half + out_bits - 1}:{half}"
+            outputs = [_stream(result, "out", 2 * half, both)]
+        else:
+            outputs = [_stream(result, "out", _whole_bytes(out_bits), meanings[0])]
+        return NetworkPorts([_CLOCK, _LOW_RESET, *_BLOCK_CONTROL], samples, outputs)
+    name = "samples_V" if is_vivado else "samples"
+    samples = [
+        Port(name, "in", inputs * bits, f"all {inputs} inputs of {bits} bits, the first lowest"),
+        Port(f"{name}_ap_vld", "in", 1, "the inputs are valid; hold both until `ap_ready`"),
     ]
+    members = {f"{result}_{index}{'_V' * is_vivado}": meaning for index, meaning in enumerate(meanings)}
+    if not (is_vivado or core.sigma):
+        members = {result: f"{meanings[0]}; some versions add `_0`"}
+    valid = "it is valid, for one clock; it cannot be held back"
+    outputs = [
+        [Port(name, "out", out_bits, text), Port(f"{name}_ap_vld", "out", 1, valid)] for name, text in members.items()
+    ]
+    return NetworkPorts([_CLOCK, _HIGH_RESET, *_BLOCK_CONTROL], samples, outputs)
 
 
 def _stream(name: str, direction: str, bits: int, meaning: str) -> list[Port]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from fpga_timing.atomic import SCRATCH_PREFIX, read_json, write_json
 from fpga_timing.errors import InputError
-from fpga_timing.fixed import baseline, front_end, normalizer
+from fpga_timing.fixed import baseline, front_end, normalizer, sigma
 from fpga_timing.fixed.layers import LSTM
 from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import Stimuli
@@ -39,6 +39,8 @@ def template_values(core: Core, plan: Plan, axi: bool) -> dict[str, Any]:
         "rules": front_end,
         "tracking": baseline,
         "dividing": normalizer,
+        "coding": sigma,
+        "outputs": core.layers[-1].n_out,
         "cpp_type": cpp_type,
         "top": f"{PROJECT}_axi" if axi else PROJECT,
         "sources": sources,
@@ -101,10 +103,10 @@ def write_project(
 def _ports(core: Core, plan: Plan, values: dict[str, Any], draft: Path) -> list[ports.Port]:
     if values["top"] != PROJECT:
         return ports.axi_ports(core, plan, values["word_bits"])
-    return network_ports(core, plan, draft)
+    return network_ports(core, plan, draft).all
 
 
-def network_ports(core: Core, plan: Plan, folder: Path) -> list[ports.Port]:
+def network_ports(core: Core, plan: Plan, folder: Path) -> ports.NetworkPorts:
     """Return the ports of the bare network of the project in `folder`."""
     declaration = (folder / "firmware" / f"{PROJECT}.h").read_text()
     return ports.network_ports(core, plan, re.findall(r"\blayer\d+_out\b", declaration)[0])

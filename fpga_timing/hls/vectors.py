@@ -14,9 +14,15 @@ _GAPS = (2, 5, 13)
 class Vector(NamedTuple):
     last: bool
     samples: np.ndarray
-    expected: tuple[object, object, object]
-    """The firmware must give these ticks, flags and channel."""
+    expected: tuple[object, object, object, object]
+    """The firmware must give these ticks, flags, channel and sigma. A bare network gives its second output for that."""
     float_ticks: float
+
+
+def _gaps_ahead(front: FrontEnd) -> list[int]:
+    """A rise trigger meets pulses at the end of its hold-off, and some way beyond."""
+    trigger = front.rise_trigger
+    return [trigger.hold_off + more for more in (-1, 0, 1, 2, front.before, front.length)] if trigger else []
 
 
 def corner_cases(front: FrontEnd, recorded: np.ndarray) -> np.ndarray:
@@ -38,6 +44,7 @@ def corner_cases(front: FrontEnd, recorded: np.ndarray) -> np.ndarray:
         baseline + np.roll(pulse, -2 - anchor, axis=1),  # at its end
         baseline + pulse + np.roll(pulse, -front.length, axis=1),  # piled up
         *(baseline + pulse + np.roll(pulse, gap, axis=1) for gap in _GAPS),  # a second rise
+        *(baseline + pulse + np.roll(pulse, -gap, axis=1) for gap in _gaps_ahead(front)),  # on another's tail
         *(baseline + pulse + sign * threshold // 3 for sign in (-1, 1)),  # on another baseline
         *(baseline + pulse * 2.0**power for power in (-4, -2, -1, 1)),  # for the normalizer's exponents
     ]
@@ -53,16 +60,17 @@ def vectors(core: Core, stimuli: Stimuli, axi: bool) -> list[Vector]:
     if not axi:
         windows, anchors = front.windows(counts)
         inputs = front.inputs(windows)
-        ticks, floats = core.evaluate(inputs), floats - anchors / core.output.step
-        return [Vector(False, inputs[at], (ticks[at], 0, 0), floats[at]) for at in np.ndindex(ticks.shape)]
+        outputs, floats = core.outputs(inputs), floats - anchors / core.output.step
+        ticks, second = outputs[..., 0], outputs[..., 1:].sum(axis=-1)
+        return [Vector(False, inputs[at], (ticks[at], 0, 0, second[at]), floats[at]) for at in np.ndindex(ticks.shape)]
     # A packet that ends inside its first record: the core must give a hit and start afresh.
     short = counts[-1:, :, : max(1, int(front.each("anchor")[0]) + 2)]
-    ticks, flags = core.hits(short)
-    listed = [Vector(True, short[0, 0], (ticks[0, 0], flags[0, 0], 0), np.nan)]
-    ticks, flags = core.hits(counts)
+    ticks, flags, _, codes = core.readout(short)
+    listed = [Vector(True, short[0, 0], (ticks[0, 0], flags[0, 0], 0, codes[0, 0]), np.nan)]
+    ticks, flags, _, codes = core.readout(counts)
     for event, channel in np.ndindex(ticks.shape):
         at, last = (event, channel), channel == ticks.shape[1] - 1 and event % 3 == 0
-        listed.append(Vector(last, counts[at], (ticks[at], flags[at], channel), floats[at]))
+        listed.append(Vector(last, counts[at], (ticks[at], flags[at], channel, codes[at]), floats[at]))
     return listed
 
 
@@ -71,6 +79,6 @@ def as_files(listed: list[Vector]) -> dict[str, str]:
         "inputs.dat": "".join(
             f"{v.last:d} {len(v.samples)} {' '.join(map(str, v.samples.tolist()))}\n" for v in listed
         ),
-        "expected.dat": "".join("{} {} {}\n".format(*v.expected) for v in listed),
+        "expected.dat": "".join("{} {} {} {}\n".format(*v.expected) for v in listed),
         "float.dat": "".join("0 0\n" if np.isnan(v.float_ticks) else f"1 {v.float_ticks:.3f}\n" for v in listed),
     }

@@ -16,8 +16,10 @@ from fpga_timing.evaluation import observation, reference
 from fpga_timing.evaluation.baselines import Baselines
 from fpga_timing.evaluation.comparison import compare
 from fpga_timing.evaluation.cross_validation import cross_validate
+from fpga_timing.evaluation.crowding import crowding
 from fpga_timing.evaluation.evaluate import evaluate
 from fpga_timing.evaluation.observation import Observation
+from fpga_timing.evaluation.sigma import judge_sigmas
 from fpga_timing.evaluation.study import low_pass_scan
 from fpga_timing.fixed import stimuli, storage
 from fpga_timing.measurement.bench import Faults
@@ -61,7 +63,8 @@ def _sizing(network: "Calibrated") -> Sizing:
     data = network.data
     dense = tuple(layer.size for layer in data.architecture.layers[:-1])
     validation_ps = data.bench(data.validation).measure(network.times).score_ps
-    return Sizing([Candidate(dense, False, data.multiplications, validation_ps, 0.0, network.calibration.fault)], 0)
+    candidate = Candidate(dense, False, data.multiplications, validation_ps, 0.0, network.calibration.fault)
+    return Sizing([candidate], 0, data.architecture.has_sigma)
 
 
 def train_quantized(job: Job) -> Outcome:
@@ -100,12 +103,16 @@ def evaluate_methods(job: Job) -> Outcome:
         "fixed": job.folder.core.times_samples,
     }
     evaluation, arrays = evaluate(data, networks, tuned)
+    sigmas = None
+    if job.folder.core.sigma and (rival := evaluation.best_rival):
+        sigmas, more = judge_sigmas(data, job.folder.core, rival, Baselines(data.for_rivals).timers(tuned)[rival])
+        arrays |= more
     file = job.folder.path / _TIMES
     write_npz(file, event=data.loaded.places[data.test.index], **arrays)
     # The data stage may be that of a release that cut otherwise, and then its counts no longer hold.
     stored, summary = job.folder.result("data").data, job.data.summary
     recounted = summary if stored and stored.test != summary.test else None
-    return Outcome(Sections(evaluation=evaluation, data=recounted), [file, _store_expected(job)])
+    return Outcome(Sections(evaluation=evaluation, sigma=sigmas, data=recounted), [file, _store_expected(job)])
 
 
 def _store_expected(job: Job) -> Path:
@@ -113,6 +120,10 @@ def _store_expected(job: Job) -> Path:
     is_held_out = ~np.isin(np.arange(len(data.loaded.events)), data.detector.uncut.index)
     Observation.of(job.folder.core, data.selection, data.loaded.events, data.loaded.places, is_held_out).save(file)
     return file
+
+
+def measure_crowding(job: Job) -> Outcome:
+    return Outcome(Sections(crowding=crowding(job.data, job.folder.core)))
 
 
 def compare_with_start(job: Job) -> Outcome:
@@ -150,8 +161,11 @@ def store_stimuli(job: Job) -> Outcome:
 
 
 def _as_trained(job: Job) -> Dataset:
-    """Return the dataset with the guard, if training has used it."""
-    return replace(job.data, guarded=True) if job.folder.result("train").pickup_guard else job.data
+    """Return the dataset with the guard if training has used it, and without sigma if an earlier release trained."""
+    data, trained = job.data, job.folder.result("train")
+    if data.architecture.has_sigma and not (trained.sizing and trained.sizing.has_sigma):
+        data = replace(data, plan=replace(data.plan, architecture=data.architecture.with_sigma(False)))
+    return replace(data, guarded=True) if trained.pickup_guard else data
 
 
 def _float_model(job: Job) -> "Calibrated":

@@ -44,6 +44,10 @@ def _with_start(config: Config) -> bool:
     return config.training.start_from is not None
 
 
+def _with_rate(config: Config) -> bool:
+    return config.training.rate_hz is not None
+
+
 def _with_study(config: Config) -> bool:
     return bool(config.study.low_pass_ghz)
 
@@ -59,6 +63,7 @@ def _with_routing(config: Config) -> bool:
 _DATA_KEYS = (
     *(DATA_SHA256, "seed", "data.test_fraction", "data.validation_fraction", "constraint", "adc", "window", "cuts"),
     *("training.recipe", "training.shift_samples", "training.origin_samples", "training.start_from"),
+    "training.rate_hz",
 )
 _MODEL_KEYS = (
     *(MODEL_SHA256, "model.preset", "model.type", "model.filters", "model.kernel", "model.stride"),
@@ -80,6 +85,7 @@ STAGES = {
         Stage("quantize", learning.train_quantized, ("train",), (*_WIDTH_KEYS, "quantization.steps"), _KERAS),
         Stage("freeze", learning.freeze_network, ("quantize",), ("quantization.fold_bits",), _KERAS),
         Stage("evaluate", learning.evaluate_methods, ("freeze", "baselines"), (), _KERAS, revision=2),
+        Stage("crowding", learning.measure_crowding, ("freeze",), (), (), _with_rate),
         Stage(
             "compare",
             learning.compare_with_start,

@@ -26,6 +26,7 @@ _MENDS = {
     "crosstalk": "shield the channels or subtract the crosstalk, and keep adc.threshold_counts above what is induced",
     "lost pulses": "leave the `window` keys out, make the window longer, or raise checks.max_lost_share",
     "phase": "try more events and training.steps, or a larger network",
+    "sigma": "try more events or a greater data.validation_fraction, or set training.sigma: false",
 }
 _AFTER_THE_GUARD = (
     "the guard was not enough, so shield the pulser, or take the mean of records with no light off the data"
@@ -52,6 +53,9 @@ def _network_faults(report: Report) -> Faults:
         mends = _MENDS | ({"pickup": _AFTER_THE_GUARD} if report.pickup_guard else {})
         for check, fault in report.evaluation.faults().items():
             faults[check] = fault and f"the network {fault}; {mends[check]}"
+    if report.sigma:
+        fault = report.sigma.pulls.fault
+        faults["sigma"] = fault and f"the network {fault}; {_MENDS['sigma']}"
     return faults
 
 
@@ -98,6 +102,7 @@ def _network(run: RunFolder) -> NetworkSummary:
         tick_ps=core.tick_ps,
         bins=normalizer.bins if normalizer else None,
         dead_time=dead_time(core, run.stimuli.counts) if has_records else None,
+        has_sigma=core.has_sigma,
     )
 
 

@@ -21,6 +21,7 @@ _PANELS = {
     "offsets": ("offset moved, ps", 1),
     "flags": ("flagged, % of the pulses", 100),
     "heights": ("median height, counts", 1),
+    "pulls": ("width of the pulls", 1),
 }
 
 
@@ -29,14 +30,23 @@ def _row(name: str, state: State, trained: State) -> list[str]:
     moved = max(np.subtract(state.offsets_ps, trained.offsets_ps), key=abs)
     changes = np.divide(state.heights_counts, np.maximum(trained.heights_counts, 1)) - 1
     figures = [plus_minus(own.std_ps, own.std_error_ps), plus_minus(own.robust_ps, own.robust_error_ps)]
-    return [name, *figures, f"{moved:+.1f}", f"{max(state.flag_shares.values()):.1%}", f"{max(changes, key=abs):+.1%}"]
+    figures += [f"{moved:+.1f}", f"{max(state.flag_shares.values()):.1%}", f"{max(changes, key=abs):+.1%}"]
+    return [name, *figures, *([plus_minus(state.pulls.value, state.pulls.error)] if state.pulls else [])]
 
 
 def summary(found: Health) -> list[Item]:
     rows = [_row("trained", found.trained, found.trained), _row("all", found.whole, found.trained)]
     if len(found.stretches) > 1:
         rows += [_row(f"from {own.first_event:,}", own, found.trained) for own in found.stretches]
-    header = ["events", "std, ps", "robust, ps", "offset, ps", "flagged", "height"]
+    header = [
+        "events",
+        "std, ps",
+        "robust, ps",
+        "offset, ps",
+        "flagged",
+        "height",
+        *["pulls"] * bool(found.whole.pulls),
+    ]
     table = Table("The core on the new events. Offset and height are the greatest change of any channel.", header, rows)
     empty = f"{found.empty.whole.value:.1%} of the records have no pulse; in training, {found.empty.trained.value:.1%}."
     if found.holds:
@@ -56,13 +66,18 @@ def plot(found: Health) -> "Figure":
     """Each figure has its limits as dotted lines of its own colour. A point fails if it is beyond one by its errors."""
     from fpga_timing.report.plots import Figure
 
-    figure = Figure(figsize=(9, 8), layout="constrained")
-    axes = figure.subplots(len(_PANELS), sharex=True)
+    figure = Figure(figsize=(9, 2 * len(found.allowed)), layout="constrained")
+    axes = figure.subplots(len(found.allowed), sharex=True)
     middles = [(own.first_event + own.last_event) / 2 for own in found.stretches]
-    for ax, (check, (label, scale)) in zip(axes, _PANELS.items(), strict=True):
+    for ax, check in zip(axes, found.allowed, strict=True):
+        label, scale = _PANELS[check]
         for index, (name, allowed) in enumerate(found.allowed[check].items()):
             values, errors = scale * np.transpose([own.figures()[check][name] for own in found.stretches])
-            shown = name.rpartition(" of ")[2].removeprefix("the ") if index < _SHOWN_CHANNELS else None
+            shown = (
+                name.rpartition(" of ")[2].removeprefix("the ").removeprefix("their ")
+                if index < _SHOWN_CHANNELS
+                else None
+            )
             origin = found.trained.offsets_ps[index] if check == "offsets" else 0
             colour = ax.errorbar(middles, values - origin, errors, fmt=".-", label=shown)[0].get_color()
             for limit in filter(None, (allowed.low, allowed.high)):

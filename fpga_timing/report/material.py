@@ -9,8 +9,8 @@ from fpga_timing.fixed.network import Core
 from fpga_timing.report.sections import Report
 
 PLOT_NAMES = (
-    "waveforms", "training", "residuals", "linearity", "walk", "tracks", "drift", "bandwidth", "fixed_against_float",
-    "cost",
+    "waveforms", "training", "residuals", "linearity", "walk", "sigma", "crowding", "tracks", "drift", "bandwidth",
+    "fixed_against_float", "cost",
 )  # fmt: skip
 """A run may have these pictures. Each is drawn by the function of that name in `plots`."""
 

@@ -31,7 +31,7 @@ def methods_of(found: Evaluation) -> list[str]:
     return [name for name in METHODS if name in found.resolution]
 
 
-def _spreads(own: Resolution | None) -> list[str]:
+def spread_cells(own: Resolution | None) -> list[str]:
     if own is None:
         return ["-", "-"]
     return [plus_minus(own.std_ps, own.std_error_ps), plus_minus(own.robust_ps, own.robust_error_ps)]
@@ -50,7 +50,7 @@ def resolution_table(found: Evaluation) -> Table:
         columns["lost"] = lambda name: f"{lost[name].share:.1%}"
     columns["valid"] = lambda name: "NOT VALID" if found.fault(name) else "yes"
     rows = [
-        [METHODS[name], *_spreads(found.stated[name]), *(cell(name) for cell in columns.values())]
+        [METHODS[name], *spread_cells(found.stated[name]), *(cell(name) for cell in columns.values())]
         for name in methods_of(found)
     ]
     included = f", with {shared} included" if shared else ""
@@ -62,7 +62,7 @@ def resolution_table(found: Evaluation) -> Table:
 def cross_validation_table(found: CrossValidation) -> Table:
     labels = METHODS | {"fixed": "fixed-point cores", "best": "each fold's best of these"}
     stated = found.total or found.with_phase
-    rows = [[labels[name], *_spreads(stated[name])] for name in labels if name in stated]
+    rows = [[labels[name], *spread_cells(stated[name])] for name in labels if name in stated]
     title = f"Resolution of one channel, by {found.folds}-fold cross-validation on {found.events:,} events"
     return Table(title, ["method", "std, ps", "robust, ps"], rows)
 
@@ -70,7 +70,7 @@ def cross_validation_table(found: CrossValidation) -> Table:
 def channel_table(by_channel: dict[str, list[Resolution | None]]) -> Table:
     header = ["channel", *(title for name in by_channel for title in (f"{METHODS[name]}: std, ps", "robust, ps"))]
     rows = [
-        [str(channel), *(cell for own in methods for cell in _spreads(own))]
+        [str(channel), *(cell for own in methods for cell in spread_cells(own))]
         for channel, methods in enumerate(zip(*by_channel.values(), strict=True))
     ]
     return Table("Each channel's own resolution, if their errors are independent", header, rows)

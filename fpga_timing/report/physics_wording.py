@@ -39,9 +39,10 @@ def network_lines(report: Report) -> list[Item]:
         return []
     saturated = [f"{name} {share:.2%}" for name, share in report.saturation.items() if share >= _LEAST_SHOWN_SHARE]
     bins = f", normalized in {len(network.bins)} bins" if network.bins else ""
+    no_sigma = "" if network.has_sigma else " It gives no sigma."
     lines: list[Item] = [
         f"Network: a {network.window_mode} window of {network.window_length} samples{bins}, "
-        f"{network.multiplications:,} multiplications; one output count is {network.tick_ps:.4g} ps.",
+        f"{network.multiplications:,} multiplications; one output count is {network.tick_ps:.4g} ps.{no_sigma}",
         f"Calibration: k = {plus_minus(calibration.k, calibration.k_error)}, b = {calibration.b:.3f} samples. "
         f"The fold adds {fold.error_ps:.2g} ps rms ({fold.share_of_resolution:.2%} of the resolution).",
         f"Saturation: {', '.join(saturated) or 'none'}.",

@@ -190,6 +190,54 @@ def walk(m: Material) -> Figure | None:
     return with_legend(figure, ax)
 
 
+def sigma(m: Material) -> Figure | None:
+    """A pull is a residual over the spread that the sigmas predict; true sigmas give the dotted Gaussian.
+
+    On the right, the events with the greatest sigmas, or the smallest pulses, are left out.
+    """
+    if not (found := m.report.sigma):
+        return None
+    figure, (pulls, std, robust) = panels(
+        ("pull", "entries"), ("events kept, %", "std, ps"), ("events kept, %", "robust sigma, ps")
+    )
+    bins, entries = np.linspace(-6, 6, 49), np.count_nonzero(~np.isnan(m.arrays["sigma_pulls"]))
+    _histogram(pulls, m.arrays["sigma_pulls"], bins, "fixed")
+    _histogram(pulls, m.arrays["rival_sigma_pulls"], bins, found.rival)
+    pulls.semilogy(bins, entries * (bins[1] - bins[0]) * np.exp(-(bins**2) / 2) / (2 * np.pi) ** 0.5, "k:")
+    pulls.set_ylim(0.5)
+    curves = {
+        "by_sigma": ("core, by its sigma", ".-", "fixed"),
+        "by_height": ("core, by height", ".--", "float"),
+        "rival": (f"{METHODS[found.rival]}, by its sigma", ".-", found.rival),
+    }
+    for ax, kind in ((std, "std_ps"), (robust, "robust_ps")):
+        for field, (label, line, method) in curves.items():
+            values = [getattr(getattr(row, field), kind) for row in found.kept]
+            ax.plot([100 * row.share for row in found.kept], values, line, color=COLOURS[method], label=label)
+    return with_legend(figure, std)
+
+
+def crowding(m: Material) -> Figure | None:
+    """Test events are overlaid at each rate. The dotted line is the rate that the core was trained for."""
+    if not (found := m.report.crowding):
+        return None
+    labels = ("robust sigma, ps", "pulses with a good time, %", "%")
+    figure, (robust, good, trigger) = panels(*(("rate in a channel, MHz", label) for label in labels))
+    mhz = [row.rate_hz / 1e6 for row in found.rates]
+    for method in ("fixed", "cfd"):
+        timings = [getattr(row, method) for row in found.rates]
+        values, errors = np.transpose([(own.resolution.robust_ps, own.resolution.robust_error_ps) for own in timings])
+        robust.errorbar(mhz, values, errors, fmt=".-", **_style(method))
+        good.plot(mhz, [100 * own.good_share for own in timings], ".-", **_style(method))
+    trigger.plot(mhz, [100 * (1 - row.efficiency) for row in found.rates], "k.-", label="pulses with no hit")
+    trigger.plot(mhz, [100 * row.flagged_share for row in found.rates], "C2.-", label="hits with PILE_UP")
+    trigger.plot(mhz, [100 * row.false_share for row in found.rates], "C3.-", label="false hits")
+    trigger.legend(frameon=False)
+    for ax in (robust, good, trigger):
+        ax.axvline(found.rate_hz / 1e6, color="k", linestyle=":", lw=0.8)
+    return with_legend(figure, robust)
+
+
 def tracks(m: Material) -> Figure | None:
     """These are the paper's measures for tracks. R is taken without its sign. Selecting on it flatters a resolution."""
     if not m.evaluation.tracks:
@@ -277,5 +325,6 @@ def cost(m: Material) -> Figure | None:
 
 
 PLOTS: tuple[Callable[[Material], Figure | None], ...] = (
-    waveforms, training, residuals, linearity, walk, tracks, drift, bandwidth, fixed_against_float, cost,
+    waveforms, training, residuals, linearity, walk, sigma, crowding, tracks, drift, bandwidth, fixed_against_float,
+    cost,
 )  # fmt: skip

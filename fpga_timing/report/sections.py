@@ -9,7 +9,9 @@ from fpga_timing.atomic import plain
 from fpga_timing.dataset.prepare import DataSummary
 from fpga_timing.evaluation.comparison import Comparison
 from fpga_timing.evaluation.cross_validation import CrossValidation
+from fpga_timing.evaluation.crowding import Crowding
 from fpga_timing.evaluation.evaluate import Evaluation
+from fpga_timing.evaluation.sigma import Sigmas
 from fpga_timing.evaluation.study import ScanPoint
 from fpga_timing.evaluation.thresholds import Thresholds
 from fpga_timing.fixed.dead_time import DeadTime
@@ -53,6 +55,8 @@ class Sections:
     fold: FoldSummary | None = None
     saturation: dict[str, float] | None = None
     evaluation: Evaluation | None = None
+    sigma: Sigmas | None = None
+    crowding: Crowding | None = None
     cross_validation: CrossValidation | None = None
     retraining: Comparison | None = None
     low_pass_scan: list[ScanPoint] | None = None
@@ -101,6 +105,7 @@ class NetworkSummary:
     tick_ps: float
     bins: tuple[int, ...] | None
     dead_time: DeadTime | None
+    has_sigma: bool
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from fpga_timing.report import (
     retraining_wording,
     rtl_wording,
     shared_wording,
+    sigma_wording,
 )
 from fpga_timing.report.items import Item
 from fpga_timing.report.sections import Report
@@ -27,6 +28,9 @@ def measurement(report: Report) -> list[Item]:
             items.append(method_wording.cross_validation_table(report.cross_validation))
         items += [*method_wording.comparisons(found, report.cross_validation), *method_wording.findings(found)]
         items += shared_wording.lines(found)
+        items += sigma_wording.sigma_lines(report.sigma, found) if report.sigma else []
+    if report.crowding:
+        items += sigma_wording.crowding_items(report.crowding)
     if report.retraining:
         items += retraining_wording.items(report.retraining, report.passed)
     if report.pickup_guard:
@@ -61,6 +65,10 @@ def details(report: Report) -> list[Item]:
     items: list[Item] = []
     if report.sizing and len(report.sizing.candidates) > 1:
         items.append(physics_wording.sizing_table(report.sizing))
+    if report.sigma:
+        items += sigma_wording.sigma_tables(report.sigma)
+    if report.crowding:
+        items.append(sigma_wording.crowding_details(report.crowding))
     if report.thresholds:
         items.append(rtl_wording.threshold_table(report.thresholds))
     if report.estimate:

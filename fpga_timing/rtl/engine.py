@@ -68,8 +68,8 @@ class Engine:
             order(group.rows[-1] + 2, "unloads")
             for place, neuron in enumerate(group.neurons):
                 order(group.rows[-1] + RESULT_DELAY + place, "stores", outputs_at + neuron)
-        order(0, "keeps")
-        order(1, "keeps")
+        for row in range(2 + self.core.has_sigma):
+            order(row, "keeps")
         order(self.cycles - 1, "ends")
         return orders
 

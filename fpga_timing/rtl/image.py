@@ -12,10 +12,11 @@ import numpy as np
 
 WEIGHT_BITS = 18
 SUM_BITS = 32
-NEWEST_NETWORK_FORMAT = 2
+SIGMA_BITS = 8
+NEWEST_NETWORK_FORMAT = 3
 BUILT_IN = (
     *("adc", "length", "before", "triggered", "baseline_samples", "pedestal_counts", "dropped_bits", "input"),
-    *("normalizer", "rise_test", "stuck_blocks"),
+    *("normalizer", "rise_test", "stuck_blocks", "rise_trigger"),
 )
 """These parts of the front end are logic, so a network that is loaded must have the same."""
 BIAS_DELAY, RESULT_DELAY = 3, 6
@@ -51,7 +52,7 @@ def schedule(sizes: list[int], multipliers: int) -> list[Group]:
 
 
 def row_count(groups: list[Group]) -> int:
-    return groups[-1].rows[-1] + RESULT_DELAY + 1
+    return groups[-1].rows[-1] + RESULT_DELAY + len(groups[-1].neurons)
 
 
 class Stored(NamedTuple):
@@ -79,17 +80,27 @@ def _require(holds: bool, otherwise: str) -> None:
         raise ValueError(otherwise)
 
 
+def _set(value: Any) -> Any:
+    """Return it without what is not set. A file of an earlier format lacks such fields altogether."""
+    return {name: inner for name, inner in value.items() if inner} if isinstance(value, dict) else value or 0
+
+
 def _check_shape(header: dict[str, Any], engine: dict[str, Any]) -> None:
     _require(header["format_version"] <= NEWEST_NETWORK_FORMAT, "its file is of a later release")
     period_ns, layers = header["sample_period_ns"], header["layers"]
     _require(abs(period_ns / engine["sample_period_ns"] - 1) < 1e-3, f"its sample period is {period_ns:g} ns")
     for name in BUILT_IN:
-        own, built = header["front_end"].get(name) or 0, engine["front_end"][name] or 0
+        own, built = _set(header["front_end"].get(name)), _set(engine["front_end"][name])
         _require(own == built, f"its front end's {name} is {own}, and the firmware's is {built}")
     for layer in layers:
         _require(layer["kind"] == "dense", f"{layer['name']} is no dense layer")
     built = len(engine["sizes"]) - 1
     _require(len(layers) == built, f"it has {len(layers)} layers, and the engine has {built}")
+    has_sigma, built = bool(header.get("sigma")), engine["sizes"][-1] == 2
+    _require(
+        has_sigma == built,
+        f"it gives {'a' if has_sigma else 'no'} sigma, and the firmware {'does' if built else 'none'}",
+    )
     output, built = layers[-1]["output"], engine["output"]
     same_ticks = output["fraction_bits"] == built["fraction_bits"] and output["bits"] <= built["bits"]
     _require(same_ticks, f"the times of {layers[-1]['name']} have the format {output}, and the firmware's have {built}")
@@ -123,18 +134,25 @@ def image_of(network: Stored, engine: dict[str, Any]) -> np.ndarray:
     _check_shape(network.header, engine)
     groups, multipliers = schedule(engine["sizes"], engine["multipliers"]), engine["multipliers"]
     image = np.zeros((row_count(groups), multipliers + 2), np.int64)
-    image[:2, multipliers] = network.header["calibrated_ticks"]
+    sigma = network.header.get("sigma")
+    limits = [*network.header["calibrated_ticks"], *([sigma["trusted_code"]] if sigma else [])]
+    image[: len(limits), multipliers] = limits
     for index, layer in enumerate(network.header["layers"]):
         weights, bias, shift = _integers(layer, network.arrays)
         name, output, size = layer["name"], layer["output"], engine["sizes"][index + 1]
         _require(len(bias) <= size, f"{name} has {len(bias)} neurons, and the engine has {size} for it")
         magnitude_bits, value_bits = output["bits"] - output["signed"], engine["value_bits"]
-        fits = magnitude_bits < value_bits or layer is network.header["layers"][-1]
+        is_last = layer is network.header["layers"][-1]
+        fits = magnitude_bits < value_bits or is_last
         _require(fits, f"{name} gives {magnitude_bits + 1} bits with the sign, and the engine keeps {value_bits}")
+        formats = [output["signed"] << 10 | magnitude_bits << 5 | shift] * len(bias)
+        if sigma and is_last:  # the engine gives the code itself
+            _require(shift + sigma["shift"] < SUM_BITS, f"sigma needs sums of more than {SUM_BITS} bits")
+            formats[1] = SIGMA_BITS << 5 | shift + sigma["shift"]
         for group in (own for own in groups if own.layer == index):
             for place, neuron in enumerate(own for own in group.neurons if own < len(bias)):
                 image[group.rows[: len(weights)], place] = weights[:, neuron]
                 row = group.rows[-1] + BIAS_DELAY + place
-                image[row, multipliers:] = bias[neuron], output["signed"] << 10 | magnitude_bits << 5 | shift
+                image[row, multipliers:] = bias[neuron], formats[neuron]
     image[:, :multipliers] %= 1 << WEIGHT_BITS
     return image % (1 << SUM_BITS)

@@ -22,20 +22,22 @@ class Ip:
     ports: list[Port]
     input: Port
     input_valid: Port
-    output: Port
-    output_valid: Port
-    input_ready: Port | None = None
-    """Only streams have this, and the next."""
-    output_ready: Port | None = None
+    input_ready: Port | None
+    """Only a stream has this."""
+    outputs: list[list[Port]]
 
     module = PROJECT
 
     @classmethod
     def of(cls, folder: Path, core: Core, estimate: EstimateSummary) -> "Ip":
         ports = network_ports(core, estimate.plan, folder)
-        data = [port for port in ports if not port.name.startswith("ap_")]
-        inputs, outputs = data[: len(data) // 2], data[len(data) // 2 :]
-        return cls(folder, estimate, ports, *inputs[:2], *outputs[:2], *inputs[2:], *outputs[2:])
+        data, valid, *ready = ports.input
+        return cls(folder, estimate, ports.all, data, valid, ready[0] if ready else None, ports.outputs)
+
+    @property
+    def result_bits(self) -> int:
+        """The width of the outputs' data side by side. Any sigma is in the upper half."""
+        return sum(data.bits for data, *_ in self.outputs)
 
     @property
     def streams(self) -> bool:

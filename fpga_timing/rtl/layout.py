@@ -20,6 +20,7 @@ _NORMALIZER_CYCLES = 7
 """Beside finding the peak, a clock each goes to means, exponent, reciprocal, gain, products, centring and limiting."""
 _SERIAL_NORMALIZER_CYCLES = 9
 """Beside these, it passes the bins twice."""
+_PEDESTAL_CYCLES = 2
 _ARBITER_CYCLES = 3
 _SETTLING_CYCLES = 16
 """This covers the way from a grant to the window's first word, and the engine's own registers."""
@@ -53,8 +54,11 @@ class Layout:
 
     @property
     def closing_samples(self) -> int:
-        """This many samples after a trigger, its window is complete, with room to spare."""
-        return 3 * self.words * self.lanes
+        """This many samples after a trigger, its window is complete and the trigger armed, with room to spare."""
+        trigger = self.core.front_end.rise_trigger
+        return (
+            max(3 * self.words, math.ceil((trigger.lag + trigger.hold_off) / self.lanes) if trigger else 0) * self.lanes
+        )
 
     @property
     def sends_windows(self) -> bool:
@@ -160,11 +164,12 @@ class Layout:
     @property
     def normalizer_cycles(self) -> int:
         """The loadable engine is slow enough for a normalizer that takes one bin at a time."""
-        if not self.core.front_end.normalizer:
+        normalizer = self.core.front_end.normalizer
+        if not normalizer:
             return 0
         if self.engine:
-            return 2 * len(self.bin_shifts) + _SERIAL_NORMALIZER_CYCLES
-        return self.peak_levels + _NORMALIZER_CYCLES
+            return 2 * len(self.bin_shifts) + _SERIAL_NORMALIZER_CYCLES + normalizer.has_pedestal
+        return self.peak_levels + _NORMALIZER_CYCLES + _PEDESTAL_CYCLES * normalizer.has_pedestal
 
     @property
     def bin_shifts(self) -> list[int]:

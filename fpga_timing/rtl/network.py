@@ -12,6 +12,7 @@ import numpy as np
 from fpga_timing.fixed.format import Format
 from fpga_timing.fixed.layers import Conv1D
 from fpga_timing.fixed.network import Core
+from fpga_timing.fixed.sigma import CODE_BITS
 
 MODULE = "timing_network"
 _ADDER = 4
@@ -29,7 +30,8 @@ class Network:
     cycles: int
     input_slices: list[str]
     """It takes these bits of `inputs`, the highest first."""
-    output: Format
+    outputs: list[Format]
+    """The time and any code of sigma, the first lowest."""
 
 
 def _traced(core: Core) -> Any:
@@ -47,7 +49,12 @@ def _traced(core: Core) -> Any:
         sums = rows @ (layer.weights * layer.weight_format.step) + layer.bias * layer.bias_format.step
         out = layer.output
         x = sums.quantize(int(out.signed), out.integer_bits, out.fraction_bits, "SAT", "RND")
-    return trace(inputs.ravel(), x.ravel())
+    if not core.sigma:
+        return trace(inputs.ravel(), x.ravel())
+    # Rounding to the output's step and then dropping bits is one addition and one truncation.
+    codes = (sums.ravel()[1:] + out.step / 2) * 2.0 ** (out.fraction_bits - core.sigma.shift)
+    both = [*np.asarray(x.ravel()[:1]), *np.asarray(codes.quantize(0, CODE_BITS, 0, "SAT", "TRN"))]
+    return trace(inputs.ravel(), FVArray(np.array(both), hwconf=inputs.hwconf))
 
 
 def stages_of(operations: list[Any], adders_per_stage: int) -> list[int]:
@@ -92,6 +99,5 @@ def compile_network(core: Core, adders_per_stage: int) -> Network:
         if bits := signed + integer_bits + fraction_bits:
             low = index * fmt.bits + fmt.fraction_bits - fraction_bits
             slices.append(f"inputs[{low + bits - 1}:{low}]")
-    signed, integer_bits, fraction_bits = output.precisions[0]
-    given = Format(int(signed + integer_bits + fraction_bits), int(fraction_bits), bool(signed))
+    given = [Format(int(sum(own)), int(own[2]), bool(own[0])) for own in output.precisions]
     return Network(verilog, library, licence, int(model.latency) + 1, slices[::-1], given)

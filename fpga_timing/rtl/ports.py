@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fpga_timing.fixed.sigma import CODE_BITS, CODES_PER_OCTAVE
 from fpga_timing.rtl.layout import Layout
 
 
@@ -77,14 +78,19 @@ def top_ports(layout: Layout) -> list[Port]:
         Port("hit_tvalid", "output", 1, f"AXI4-Stream, behind a queue of {layout.queue_hits} hits"),
         Port("hit_tready", "input", 1, "the hit is taken in a clock where both are high"),
     ]
+    meaning = f"it goes with the hit, whose time has a standard deviation of 2^(this/{CODES_PER_OCTAVE}) ticks"
+    sigma = (
+        [Port("hit_sigma", "output", CODE_BITS, meaning)] if layout.core.sigma else []
+    )  # last, for wiring by position
     if is_system:
         sync = Port("sync", "input", 1, "its rising edge can load the timestamp; it must be synchronous to `clk`")
         windows = WINDOW_PORTS if layout.sends_windows else []
-        return [*first, sync, Port("hit_tdata", "output", 128, "one hit"), *handshake, *windows, *BUS_PORTS]
+        return [*first, sync, Port("hit_tdata", "output", 128, "one hit"), *handshake, *windows, *BUS_PORTS, *sigma]
     return [
         *first,
         Port("hit_tdata", "output", 64, "the time in ticks since the first sample after reset"),
         Port("hit_tuser", "output", 5, "the flags below"),
         *handshake,
         Port("lost_hits", "output", 32, "hits that found the queue full, since reset; it stops at its greatest value"),
+        *sigma,
     ]

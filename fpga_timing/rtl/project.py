@@ -11,7 +11,7 @@ import numpy as np
 
 from fpga_timing.atomic import write_text
 from fpga_timing.config import Rtl
-from fpga_timing.fixed import baseline, front_end, normalizer
+from fpga_timing.fixed import baseline, front_end, normalizer, sigma
 from fpga_timing.fixed.layers import spec_of
 from fpga_timing.fixed.network import Core
 from fpga_timing.hls.vendor.results import SOLUTION
@@ -33,7 +33,7 @@ _OF_THE_NETWORK = (
     *("normalizer", "serial_normalizer", "gain", "stamp", "weights"),
 )
 """These modules are templates. The others, but for the engine, are the same for every design."""
-_SHARED = ("front_end", "baseline", "trigger", "inputs", "window", "stamp", "fifo", "delay", "saturate")
+_SHARED = ("front_end", "baseline", "inputs", "window", "stamp", "fifo", "delay", "saturate")
 _OF_A_SYSTEM = ("registers", "axi_lite", "timestamp", "counter", "buffer", "arbiter", "select", "replay", "pulse")
 _SYNTAX = ("literal", "literals", "packed", "extended", "assignments", "connections")
 _LIBRARY = f"{MODULE}_library.v"
@@ -81,11 +81,13 @@ def summary(design: Design) -> RtlSummary:
 def _modules(layout: Layout) -> list[str]:
     front = layout.core.front_end
     modules = ["system", *_OF_A_SYSTEM] if layout.wishes.is_system else ["core", "queue"]
-    modules += _SHARED
+    modules += [*_SHARED, "rise_trigger" if front.rise_trigger else "trigger"]
     if front.normalizer:
         modules += ["sums", "gain", "serial_normalizer" if layout.engine else "normalizer"]
     else:
         modules.append("scaler")
+    if front.normalizer and front.normalizer.has_pedestal:
+        modules.append("pedestal")
     if layout.engine:
         modules += ["banks", "weights"]
     if layout.sends_windows:
@@ -100,7 +102,7 @@ def _values(design: Design) -> dict[str, Any]:
     period_bits = int(np.float64(layout.core.sample_period_ns).view(np.uint64))
     return {
         **{name: getattr(syntax, name) for name in _SYNTAX},
-        **{"rules": front_end, "tracking": baseline, "dividing": normalizer},
+        **{"rules": front_end, "tracking": baseline, "dividing": normalizer, "coding": sigma},
         **{"layout": layout, "wishes": layout.wishes, "core": layout.core, "front": layout.core.front_end},
         **{"lanes": layout.lanes, "bits": layout.height_bits, "ip": design.ip, "solution": SOLUTION},
         **{"ports": ports.top_ports(layout), "bus_ports": ports.BUS_PORTS},

@@ -42,11 +42,17 @@ def vectors(design: Design) -> Vectors:
     # The bench holds each word back until the hits before it have come, so none is lost however slow the network is.
     complete = np.concatenate([model.last_samples for model in models]) // layout.lanes + layout.lead_words
     due = np.searchsorted(np.sort(complete), np.arange(len(words)))
-    hits = [_lines(design, channel, model) for channel, model in enumerate(models)]
+    hits = [
+        [
+            code << 128 | line
+            for code, line in zip(model.sigma_code.tolist(), _lines(design, channel, model), strict=True)
+        ]
+        for channel, model in enumerate(models)
+    ]
     digits = -(-layout.channels * layout.lanes * front.adc.bits // 4)
     files = {
         "samples.hex": "".join(f"{word[::-1].tobytes().hex()[-digits:]}\n" for word in words),
         "due.hex": "".join(f"{count:x}\n" for count in due),
-        "hits.hex": "".join(f"{line:032x}\n" for own in hits for line in own),
+        "hits.hex": "".join(f"{line:034x}\n" for own in hits for line in own),
     }
     return Vectors(files, len(words), np.cumsum([0, *map(len, hits)]).tolist())

@@ -55,9 +55,8 @@ class Search:
         unused["data"] = {"path", "folds", "coincidence_ns", "roles", "columns_are", "decimal_sign"}
         unused["simulation"] = _LATER_SIMULATION_KEYS  # the events' hash tells them
         unused["rtl"] = Rtl.model_fields.keys() - _FIRST_RTL_KEYS
-        unused["training"] = {"start_from"}
-        if self.base.training.pickup_guard is None:
-            unused["training"].add("pickup_guard")
+        unset = {key for key in ("pickup_guard", "sigma", "rate_hz") if getattr(self.base.training, key) is None}
+        unused["training"] = {"start_from", *unset}
         if not self.base.model.is_normalized:
             unused["window"] = {"bins", "trim"}
         settings = space.own_config(self.base).model_dump(exclude=unused)

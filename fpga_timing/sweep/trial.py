@@ -11,8 +11,11 @@ from fpga_timing.config import Config
 from fpga_timing.dataset.load import Loaded, load_events
 from fpga_timing.dataset.prepare import prepare
 from fpga_timing.errors import CheckFailed, InputError
+from fpga_timing.fixed.network import Core
 from fpga_timing.fixed.stimuli import float_tolerance_ps
 from fpga_timing.hls import budget
+from fpga_timing.measurement.pulls import Pulls, centred_errors, expected_errors
+from fpga_timing.measurement.selection import Part
 from fpga_timing.pipeline import preflight
 from fpga_timing.pipeline.run import own_model
 from fpga_timing.timing.resolution import spreads
@@ -34,16 +37,29 @@ class Outcome:
 
 def float_key(config: Config) -> str:
     """Trials with the same key have the same float model."""
-    unused = {"training": {"pickup_guard", "start_from"}}  # a sweep has one value of each, and stored keys predate them
-    keys = config.model_dump(include={"model", "window", "training"}, exclude=unused)
-    if config.model.is_normalized:  # weights that an earlier recipe has left are of another window and scale
-        keys["recipe"] = "copies"
+    unused = {
+        "pickup_guard",
+        "start_from",
+        "sigma",
+        "rate_hz",
+    }  # a sweep has one value of each; stored keys predate them
+    keys = config.model_dump(include={"model", "window", "training"}, exclude={"training": unused})
+    if config.model.is_normalized:  # weights that an earlier recipe has left are of another window, scale or size
+        keys["recipe"] = "copies with sigma" if config.architecture.has_sigma else "copies"
     return value_hash(keys)[:16]
 
 
 @lru_cache(maxsize=1)
 def _events(config_json: str) -> Loaded:
     return load_events(Config.model_validate_json(config_json))
+
+
+def _sigma_fault(core: Core, part: Part) -> str | None:
+    if not core.sigma:
+        return None
+    counts, constraint = part.events.waveforms, part.constraint
+    errors = centred_errors(core.times_samples(counts), constraint)
+    return Pulls.of(errors, expected_errors(core.sigmas_samples(counts), constraint)).fault
 
 
 def run_trial(
@@ -77,7 +93,7 @@ def run_trial(
     except CheckFailed as failure:
         return Outcome(figures, str(failure).splitlines()[0], fresh)
     fixed = bench.measure(core.times_samples, core.front_end)
-    if fault := fixed.fault:
+    if fault := fixed.fault or _sigma_fault(core, checked):
         return Outcome(figures, f"the network {fault}", fresh)
     apart_samples, _ = spreads(np.where(checked.constraint.fired, fixed.times - floats.times, np.nan))
     allowed_ps = float_tolerance_ps(config.checks, floats.between_channels.std_ps, core.tick_ps)

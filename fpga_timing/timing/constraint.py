@@ -87,6 +87,12 @@ class Constraint:
             y -= vector * size[..., None, :]
         return y.mT
 
+    def variances(self, of_times: np.ndarray) -> np.ndarray:
+        """Return each residual's variance, Σ_j M_ij² σ_j², from independent times' σ². Both are events x channels."""
+        basis, of_times = self.basis, np.where(self.fired, of_times, 0)
+        along = np.einsum("eca,ecb,ec->eab", basis, basis, of_times)
+        return of_times * (1 - 2 * (basis**2).sum(-1)) + np.einsum("eca,ecb,eab->ec", basis, basis, along)
+
     @cached_property
     def vectors(self) -> np.ndarray:
         """The basis as vectors x channels x events, without any that is always zero. NumPy is fast on long rows."""

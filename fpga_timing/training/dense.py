@@ -14,7 +14,7 @@ import numpy as np
 from fpga_timing.dataset.copies import Copies
 from fpga_timing.dataset.recipe import Recipe
 from fpga_timing.fixed.format import Format
-from fpga_timing.training.loss import copies_loss
+from fpga_timing.training.loss import copies_loss, sigma_loss
 from fpga_timing.training.prune import kept_weights
 from fpga_timing.training.records import Formats
 from fpga_timing.training.rounds import Rounds
@@ -55,6 +55,8 @@ class Constants(NamedTuple):
     """It is 0 for a pruned parameter."""
     output_scale: Any
     sigma_samples: Any
+    weighting: Any
+    """1 to weigh each time's error by its own sigma, so that hopeless overlaps do not take up the network. Else 0."""
 
 
 def _rounded(x: Any, grid: Any) -> Any:
@@ -70,9 +72,13 @@ def _loss(parameters: Any, batch: Batches, constants: Constants, shapes: Shapes)
     x = tf.reshape(batch.inputs, (-1, batch.inputs.shape[-1]))
     for layer, (kernel, bias) in enumerate(zip(hidden[::2], hidden[1::2], strict=True)):
         x = _rounded(x @ kernel + bias, constants.output_grids[layer])
-    f = tf.reshape(x @ last_kernel + last_bias, batch.rest.shape)
-    y = constants.output_scale * (f - offsets) + batch.rest
-    return copies_loss(y, batch.fired, batch.basis, constants.sigma_samples)
+    f, *second = tf.unstack(tf.reshape(x @ last_kernel + last_bias, (*batch.rest.shape, -1)), axis=-1)
+    y = (constants.output_scale * (f - offsets) + batch.rest) / constants.sigma_samples
+    if not second:
+        return copies_loss(y, tf.ones_like(y), batch.fired, batch.basis)
+    (log_sigma,) = second  # of sigma over the first resolution
+    weighting = tf.exp(constants.weighting * tf.stop_gradient(log_sigma))
+    return copies_loss(y, weighting, batch.fired, batch.basis) + sigma_loss(y, log_sigma, batch.fired, batch.basis)
 
 
 def _adam_w(state: State, gradient: Any, rate: Any, count: Any, constants: Constants) -> State:
@@ -134,6 +140,7 @@ class DenseTrainer(Rounds):
             kept=np.ones(sum(sizes)),
             output_scale=self.recipe.output_scale,
             sigma_samples=self.recipe.sigma_samples,
+            weighting=float(self.recipe.rate_hz > 0),
         )
 
     def _batches(self, copies: Copies, number: int) -> Batches:

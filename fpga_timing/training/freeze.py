@@ -13,6 +13,7 @@ from fpga_timing.timing.resolution import spreads
 from fpga_timing.training.integers import integer_layers
 from fpga_timing.training.learn import require_linear, shifted_windows
 from fpga_timing.training.records import CalibrationLines, FoldSummary, Formats
+from fpga_timing.training.sigma import with_calibrated_sigma
 
 _COVERED_QUANTILES = (0.001, 0.999)
 _FINEST_SAMPLES = 1e-4
@@ -34,7 +35,7 @@ def freeze(data: Dataset, model: Any, formats: Formats) -> Frozen:
     *hidden, last = layers = integer_layers(model, data.architecture.layers, formats)
 
     def f(windows: np.ndarray) -> np.ndarray:
-        sums = run_layers(layers, front.inputs(windows)).astype(float)
+        sums = run_layers(layers, front.inputs(windows))[:, 0].astype(float)
         return scale * last.output.step * sums.reshape(windows.shape[:-1])
 
     delays = data.recipe.calibration_delays
@@ -52,11 +53,14 @@ def freeze(data: Dataset, model: Any, formats: Formats) -> Frozen:
     pulls = checked.constraint.pulls(times)
     resolution_samples = max(min(spreads(pulls)), _FINEST_SAMPLES)
     inputs = front.inputs(windows[checked.constraint.fired])
+    features = run_layers(tuple(hidden), np.concatenate([inputs, front.input.encode(data.overlaid_inputs)])).astype(
+        float
+    )
     folded = fold(
         last,
         k / scale,
         b / scale,
-        run_layers(tuple(hidden), inputs).astype(float),
+        features,
         resolution_samples,
         front.length,
         front.record_samples,
@@ -66,6 +70,8 @@ def freeze(data: Dataset, model: Any, formats: Formats) -> Frozen:
     low, high = (np.quantile(outputs, _COVERED_QUANTILES) - b) / k / folded.layer.output.step
     volts_per_count = data.loaded.events.volts_per_count
     core = Core(front, (*hidden, folded.layer), data.sample_period_ns, (int(low), int(high)), volts_per_count)
+    if data.architecture.has_sigma:
+        core = with_calibrated_sigma(data, core, last, features)
     summary = FoldSummary(
         error_ps=1e3 * data.sample_period_ns * folded.error_samples,
         share_of_resolution=folded.error_samples / resolution_samples,

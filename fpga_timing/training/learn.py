@@ -9,7 +9,9 @@ import numpy as np
 
 from fpga_timing.console import progress
 from fpga_timing.dataset.prepare import Dataset
+from fpga_timing.dataset.recipe import Recipe
 from fpga_timing.errors import NotLinear
+from fpga_timing.fixed.network import Core
 from fpga_timing.timing.calibration import Calibration, calibrate
 from fpga_timing.training import models, quantize
 from fpga_timing.training.dense import DenseTrainer
@@ -84,13 +86,22 @@ def _fit(trainer: Rounds, checkpoint: Path | None, watch: Watch | None) -> Histo
         return trainer.run(checkpoint, lambda done: advance(done.step[-1], f"loss {done.validation_loss[-1]:.3g}"))
 
 
+def _unfold(model: Any, start: Core, recipe: Recipe) -> None:
+    """Put the outputs of a model with a frozen network's weights into the units of training."""
+    slopes, intercepts = [1 / recipe.output_scale], [0.0]
+    if start.sigma:
+        slope, intercept = start.sigma.as_log_sigma(start.output.step)
+        slopes, intercepts = [*slopes, slope], [0.0, intercept - np.log(recipe.sigma_samples)]
+    *hidden, kernel, bias = model.get_weights()
+    model.set_weights([*hidden, kernel * slopes, bias * slopes + intercepts])
+
+
 def _new_model(data: Dataset) -> Any:
     model = models.build(data.architecture.layers, data.front_end.input_count, seed=data.config.seed)
     if data.architecture.first_weights:
         model.set_weights(data.architecture.first_weights)
-    if data.start:  # its output is in samples
-        for weight in model.trainable_variables[-2:]:
-            weight.assign(weight / data.recipe.output_scale)
+    if data.start:
+        _unfold(model, data.start.core, data.recipe)
     elif not (data.recipe.paper or data.recipe.on_copies):  # normalized inputs are centred
         delays = np.array([-1, 0, 1]) * data.recipe.shift_samples
         inputs = data.front_end.real_inputs(shifted_windows(data, delays)[:_WAKING_WAVEFORMS])

@@ -67,7 +67,7 @@ def _quantized_layer(spec: LayerSpec, formats: LayerFormats) -> Any:
 def build(
     specs: Sequence[LayerSpec], length: int | None, formats: Formats | None = None, seed: int | None = None
 ) -> Any:
-    """Build the paper's f_NN, from batch x length x 1 to batch x 1. It is quantized if `formats` is given."""
+    """Build the paper's f_NN, from batch x length x 1 to batch x outputs. It is quantized if `formats` is given."""
     with _RANDOM_STATE:
         if seed is not None:
             keras.utils.set_random_seed(seed)
@@ -133,8 +133,8 @@ def _convolution(layer: Any, x: Any) -> Any:
 
 
 def outputs(model: Any, inputs: np.ndarray) -> np.ndarray:
-    """Return the model's output for each window of real `inputs`, which is ... x length."""
+    """Return the model's first output, the time, for each window of real `inputs`, which is ... x length."""
     rows = inputs.reshape(-1, inputs.shape[-1], 1).astype(np.float32)
     size = max(1, _VALUES_AT_ONCE // rows.shape[1])
     parts = [model.predict_on_batch(rows[start : start + size]) for start in range(0, len(rows), size)]
-    return np.concatenate(parts).reshape(inputs.shape[:-1]).astype(float)
+    return np.concatenate(parts)[:, 0].reshape(inputs.shape[:-1]).astype(float)

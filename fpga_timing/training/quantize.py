@@ -30,7 +30,8 @@ def _peaks(data: Dataset, model: Any) -> dict[str, float]:
     by_height = windows[np.argsort(-windows.max(axis=1), kind="stable")]
     count = max(64, _RANGE_VALUES // windows.shape[1])
     largest, all_sizes = by_height[: count // 2], by_height[:: max(1, 2 * len(windows) // count)]
-    x = data.front_end.real_inputs(np.concatenate([largest, all_sizes]), rounded=False)[..., None].astype(np.float32)
+    lone = data.front_end.real_inputs(np.concatenate([largest, all_sizes]), rounded=False)
+    x = np.concatenate([lone, data.overlaid_inputs])[..., None].astype(np.float32)
     peaks = {}
     for layer in model.layers:
         x = layer(x)

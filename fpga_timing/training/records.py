@@ -67,6 +67,7 @@ class Sizing:
     candidates: list[Candidate]
     chosen: int
     """The candidate with this index became the core."""
+    has_sigma: bool = False
 
 
 @dataclass(frozen=True)

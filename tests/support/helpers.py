@@ -25,6 +25,8 @@ from fpga_timing.fixed.layers import LSTM, Conv1D, Dense, activation_tables
 from fpga_timing.fixed.network import Core, run_layers
 from fpga_timing.fixed.normalizer import Normalizer
 from fpga_timing.fixed.pile_up import RiseTest
+from fpga_timing.fixed.rise_trigger import RiseTrigger
+from fpga_timing.fixed.sigma import SigmaOutput
 from fpga_timing.fixed.stimuli import Stimuli
 from fpga_timing.pipeline.folder import CONFIG, RunFolder
 from fpga_timing.waveforms.simulate import simulate
@@ -127,6 +129,12 @@ def normalized_front_end(bins=(4, 1, 1, 2, 1, 8, 4), least_exponent=10, bits=10,
     return with_pile_up(dataclasses.replace(front, normalizer=own))
 
 
+def crowded_front_end(trigger=(3, 2, 9), **changes):
+    front = normalized_front_end(**changes)
+    normalizer = dataclasses.replace(front.normalizer, has_pedestal=True, mean_bits=front.normalizer.mean_bits + 1)
+    return dataclasses.replace(front, normalizer=normalizer, rise_test=None, rise_trigger=RiseTrigger(*trigger))
+
+
 def records(events=40):
     counts = simulated(events=events).waveforms.astype(np.int32)
     counts[:, 1] = 4095 - counts[:, 1]
@@ -164,6 +172,20 @@ def random_core(kind="cnn", front=None, weight_bits=6, bits=9, seed=0):
         steps, features, incoming = layer.steps_out, size, layer.output
     low, high = np.quantile(run_layers(tuple(layers), inputs).astype(float), [0.1, 0.9])
     return Core(front, tuple(layers), 1.0, (int(low), int(high)))
+
+
+def with_sigma(core):
+    """The core with a random second output, whose codes reach both ends of their range."""
+    *hidden, last = core.layers
+    weights = np.column_stack([last.weights, np.resize([3, -4, 1, -2], last.n_in)])
+    layer = dataclasses.replace(last, weights=weights, bias=np.append(last.bias, 0), output=Format(18, 12))
+    front, low, high = core.front_end, *core.calibrated_ticks
+    second = run_layers((*hidden, layer), front.inputs(front.windows(records())[0]))[:, 1].astype(int)
+    shift = min(max(int(np.ptp(np.quantile(second, [0.1, 0.9]))).bit_length() - 8, 1), 9)
+    bias = np.array([last.bias[0] << 5, (128 << shift) - int(np.median(second))])
+    layer = dataclasses.replace(layer, bias=bias, bias_format=Format.holding(abs(bias).max(), 12))
+    sigma, rate_hz = (SigmaOutput(shift, 140), 1e6) if front.rise_trigger else (SigmaOutput(shift), None)
+    return Core(front, (*hidden, layer), 1.0, (low << 4, high << 4), None, sigma, rate_hz)
 
 
 def frozen_run(path, core, **sections):

@@ -3,7 +3,7 @@
 import shutil
 from contextlib import contextmanager
 
-from helpers import frozen_run, normalized_front_end, random_core
+from helpers import crowded_front_end, frozen_run, normalized_front_end, random_core, with_sigma
 
 from fpga_timing.pipeline import stages
 from fpga_timing.pipeline.firmware import design_of
@@ -15,7 +15,12 @@ from fpga_timing.rtl.bench.trials import Tally
 
 
 def small_core():
-    return random_core("fc", normalized_front_end((2, 1, 1, 4), 9, before=2), weight_bits=3)
+    return with_sigma(random_core("fc", normalized_front_end((2, 1, 1, 4), 9, before=2), weight_bits=3))
+
+
+def crowded_core(trigger=(3, 2, 9)):
+    front = crowded_front_end(trigger, bins=(2, 1, 1, 4), least_exponent=9, before=3)
+    return with_sigma(random_core("fc", front, weight_bits=3))
 
 
 def job_of(run):

@@ -22,6 +22,8 @@ _INDEX_OPERATORS = 30
 """So many additions, comparisons and choices work on sample numbers and on the time."""
 _HEIGHT_OPERATORS = 16
 _RISE_TEST_OPERATORS = 7
+_RISE_TRIGGER_OPERATORS = 8
+"""With those of the gated baseline and of the pedestal."""
 _NORMALIZER_OPERATORS = 8
 _ADDERS_IN_A_LOOP = 5
 """The longest path through the body of a loop has about this many operators, after one memory read."""
@@ -44,6 +46,9 @@ def front_end_cost(front: FrontEnd, plan: Plan) -> Cost:
     if front.rise_test:
         operator_bits += _RISE_TEST_OPERATORS * front.height.bits
         delayed_bits = 2 * front.rise_test.lag * front.height.bits
+    if trigger := front.rise_trigger:
+        operator_bits += _RISE_TRIGGER_OPERATORS * front.height.bits
+        delayed_bits = trigger.lag * front.height.bits + trigger.hold_off
     if normalizer:  # the gain is found, and a further loop applies it
         loops, cycles = 3, cycles + 2 * depth + front.input_count
         exponents = normalizer.gain_bits - RECIPROCAL_BITS + 1

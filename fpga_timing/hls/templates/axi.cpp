@@ -2,7 +2,8 @@
 #include "myproject_axi.h"
 #include "myproject.h"
 {% set stream = plan.io_type == "io_stream" %}
-{% set n, test = front.normalizer, front.rise_test %}
+{% set n, test, trigger = front.normalizer, front.rise_test, front.rise_trigger %}
+{% set past = "2 * LAG" if test else "LAG" if trigger else none %}
 {% set window_port = "hls::stream<input_t> &window" if stream else "input_t window[INPUTS]" %}
 
 static const int CHANNELS = {{ front.channels | length }};
@@ -27,6 +28,13 @@ static const int {{ name | upper }}[CHANNELS] = { {{- front.each(name) | join(",
 static const int {{ name | upper }}[CHANNELS] = { {{- front.each(name) | join(", ") -}} };
 {% endfor %}
 static const int LAG = {{ test.lag }}, SETTLE = {{ test.settle }}, SHARE_BITS = {{ test.share_bits }};
+{% endif %}
+{% if trigger %}
+static const int START_LIMIT_COUNTS[CHANNELS] = { {{- front.each("start_limit_counts") | join(", ") -}} };
+static const int LAG = {{ trigger.lag }}, SHARE_BITS = {{ trigger.share_bits }}, HOLD_OFF = {{ trigger.hold_off }};
+{% endif %}
+{% if core.sigma %}
+static const int SIGMA_SHIFT = {{ core.sigma.shift }}, GREATEST_SIGMA = {{ coding.GREATEST_CODE }}, TRUSTED_SIGMA = {{ core.sigma.trusted_code }};
 {% endif %}
 enum { {% for flag in rules.Flag %}{{ flag.name }} = {{ flag.value }}{{ ", " if not loop.last }}{% endfor %} };
 
@@ -87,8 +95,13 @@ static void cut_window(hls::stream<sample_word> &adc, {{ window_port }}, note_t 
     const int clip = negative ? -CLIP_COUNTS[channel] : CLIP_COUNTS[channel];
     height_t baseline = negative ? -BASELINE_COUNTS[channel] : BASELINE_COUNTS[channel];
     level_t sum = BASELINE_SAMPLES / 2, fine = 0, step = 0;
+{% if trigger %}
+    ap_uint<HOLD_OFF> recent_onsets = 0;
+    bool was_high = false, settled = false, last = false;
+{% else %}
     ap_uint<QUIET_SAMPLES> recently_loud = 0;
     bool armed = true, settled = false, last = false;
+{% endif %}
     int anchor = ANCHOR[channel], samples = 0;
     seen_t seen = {NEVER, NEVER, NEVER, NEVER, NEVER}, by_window_end = seen;
 {% if n %}
@@ -96,9 +109,11 @@ static void cut_window(hls::stream<sample_word> &adc, {{ window_port }}, note_t 
 {% endif %}
 {% if test %}
     bool astray[RECORD_SAMPLES];
-    height_t past[2 * LAG]; // the latest first
+{% endif %}
+{% if past %}
+    height_t past[{{ past }}]; // the latest first
     #pragma HLS ARRAY_PARTITION variable=past complete
-    for (int age = 0; age < 2 * LAG; age++) {
+    for (int age = 0; age < {{ past }}; age++) {
         #pragma HLS UNROLL
         past[age] = 0;
     }
@@ -127,6 +142,10 @@ Record:
             fine += step;
         if (place == 0)
             step = height > 0 ? tracking_step : height < 0 ? -tracking_step : 0;
+{% if trigger %}
+        if (place == 0 && (height > START_LIMIT_COUNTS[channel] || height < -START_LIMIT_COUNTS[channel]))
+            step = 0; // or the pulses would lift it
+{% endif %}
         if (n < BASELINE_SAMPLES) {
             sum += x;
             baseline = sum >> {{ [front.baseline_samples.bit_length() - 1, 0] | max }};
@@ -140,16 +159,24 @@ Record:
         stored[n] = height;
 {% endif %}
 
+{% if trigger %}
+        const height_t pedestal = past[LAG - 1] > 0 ? past[LAG - 1] : height_t(0);
+        const bool high = height - pedestal - (pedestal >> SHARE_BITS) >= threshold;
+        const bool onset = high && !was_high, crossing = onset && recent_onsets == 0;
+        recent_onsets = (recent_onsets << 1) | ap_uint<HOLD_OFF>(onset);
+        was_high = high;
+{% else %}
         armed = armed || recently_loud == 0;
-        const bool crossing = armed && height >= threshold;
+        const bool high = height >= threshold, crossing = armed && high;
         armed = armed && !crossing;
         recently_loud = (recently_loud << 1) | ap_uint<QUIET_SAMPLES>(height >= (threshold + 1) / 2);
+{% endif %}
         if (TRIGGERED && crossing && !settled) {
             anchor = n;
             settled = n >= EARLIEST[channel];
         }
 
-        if (height >= threshold)
+        if (high)
             seen.high = n;
         if (x >= clip)
             seen.clipped = n;
@@ -163,7 +190,9 @@ Record:
         const ap_int<{{ height.bits + 1 }}> gained = height - earlier, gained_before = earlier - past[2 * LAG - 1];
         if (gained - (gained_before >> 1) - (earlier >> SHARE_BITS) > RISE_LIMIT_COUNTS[channel])
             seen.rise = n;
-        for (int age = 2 * LAG - 1; age > 0; age--) {
+{% endif %}
+{% if past %}
+        for (int age = {{ past }} - 1; age > 0; age--) {
             #pragma HLS UNROLL
             past[age] = past[age - 1];
         }
@@ -176,7 +205,11 @@ Record:
     const int start = anchor - WINDOW_BEFORE;
     give_window(stored, start, samples, window);
 
+{% if trigger %}
+    const bool piled_up = false; // sigma decides that
+{% else %}
     bool piled_up = by_window_end.crossing_before >= start - WINDOW_LENGTH;
+{% endif %}
 {% if test %}
     piled_up |= start >= 0 && start < samples && astray[start];
     piled_up |= by_window_end.crossing >= start && by_window_end.rise >= by_window_end.crossing + SETTLE;
@@ -189,13 +222,24 @@ Record:
     channel = last || channel == CHANNELS - 1 ? 0 : int(channel) + 1;
 }
 
-static void send_hit({{ "hls::stream<result_t> &result" if stream else "result_t result[1]" }}, const note_t &note, hls::stream<hit_word> &hits) {
-    {{ cpp_type(core.output) }} time = {{ "result.read()[0]" if stream else "result[0]" }};
+static void send_hit({{ "hls::stream<result_t> &result" if stream else "result_t result[%d]" % outputs }}, const note_t &note, hls::stream<hit_word> &hits) {
+{% if stream %}
+    result_t outputs = result.read();
+{% endif %}
+    {{ cpp_type(core.output) }} time = {{ "outputs" if stream else "result" }}[0];
     const ap_int<{{ core.output.bits }}> ticks = time.range({{ core.output.bits - 1 }}, 0);
     const bool calibrated = ticks >= CALIBRATED_MIN && ticks <= CALIBRATED_MAX;
     ap_uint<64> data = 0;
     data.range(31, 0) = ap_uint<32>(note.anchor * TICKS_PER_SAMPLE + ticks);
     data.range(39, 32) = ap_uint<8>(note.flags | (calibrated ? 0 : OUT_OF_RANGE));
+{% if core.sigma %}
+    {{ cpp_type(core.output) }} second = {{ "outputs" if stream else "result" }}[1];
+    const ap_int<{{ core.output.bits }}> log_sigma = second.range({{ core.output.bits - 1 }}, 0), code = log_sigma >> SIGMA_SHIFT;
+    const ap_uint<8> sigma = code < 0 ? 0 : code > GREATEST_SIGMA ? GREATEST_SIGMA : code.to_int();
+    data.range(47, 40) = sigma;
+    if (sigma > TRUSTED_SIGMA)
+        data |= ap_uint<64>(PILE_UP) << 32;
+{% endif %}
     data.range(63, 48) = note.channel;
     hit_word hit;
     hit.data = data;
@@ -220,7 +264,7 @@ void myproject_axi(hls::stream<sample_word> &adc, hls::stream<hit_word> &hits) {
     #pragma HLS STREAM variable=result depth=2
 {% else %}
     input_t window[INPUTS];
-    result_t result[1];
+    result_t result[{{ outputs }}];
     #pragma HLS ARRAY_RESHAPE variable=window complete dim=0
     #pragma HLS ARRAY_PARTITION variable=result complete dim=0
 {% endif %}

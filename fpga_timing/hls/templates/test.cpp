@@ -3,7 +3,7 @@
 //
 // Each file in tb_data has one line for each waveform:
 //   inputs.dat    TLAST, the number of samples, and the samples
-//   expected.dat  the time in ticks, the flags and the channel
+//   expected.dat  the time in ticks, the flags, the channel and the code of sigma
 //   float.dat     1 and the float model's time in ticks, or 0 0 where that means nothing
 // An argument limits the number of waveforms.
 #include <cmath>
@@ -19,7 +19,7 @@ static const double TICK_PS = {{ core.tick_ps }};
 static const double FLOAT_TOLERANCE_PS = {{ tolerance_ps }};
 
 struct Hit {
-    long long ticks, flags, channel;
+    long long ticks, flags, channel, sigma;
     bool well_framed;
 };
 
@@ -40,8 +40,8 @@ static Hit run_core(const std::vector<long long> &samples, bool last) {
     myproject_axi(adc, hits);
     const hit_word word = hits.read();
     const ap_uint<64> data = word.data;
-    const Hit hit = {ap_int<32>(data.range(31, 0)).to_int(), data.range(47, 32).to_int(), data.range(63, 48).to_int(),
-                     bool(word.last) == last && word.keep == 0xff && adc.empty() && hits.empty()};
+    const Hit hit = {ap_int<32>(data.range(31, 0)).to_int(), data.range(39, 32).to_int(), data.range(63, 48).to_int(),
+                     data.range(47, 40).to_int(), bool(word.last) == last && word.keep == 0xff && adc.empty() && hits.empty()};
 {% else %}
 {% if plan.io_type == "io_stream" %}
     hls::stream<input_t> window("window");
@@ -52,16 +52,18 @@ static Hit run_core(const std::vector<long long> &samples, bool last) {
         window.write(value);
     }
     myproject(window, result);
-    const double time = result.read()[0].to_double();
+    result_t outputs = result.read();
 {% else %}
     input_t window[{{ front.input_count }}];
-    result_t result[1];
+    result_t outputs[{{ outputs }}];
     for (size_t n = 0; n < {{ front.input_count }}; n++)
         window[n] = std::ldexp(samples.at(n), {{ -front.input.fraction_bits }});
-    myproject(window, result);
-    const double time = result[0].to_double();
+    myproject(window, outputs);
 {% endif %}
-    const Hit hit = {std::llround(std::ldexp(time, {{ core.output.fraction_bits }})), 0, 0, !last};
+    Hit hit = {std::llround(std::ldexp(outputs[0].to_double(), {{ core.output.fraction_bits }})), 0, 0, 0, !last};
+{% if core.sigma %}
+    hit.sigma = std::llround(std::ldexp(outputs[1].to_double(), {{ core.output.fraction_bits }})); // as it is, and not yet a code
+{% endif %}
 {% endif %}
     return hit;
 }
@@ -81,14 +83,16 @@ int main(int argc, char **argv) {
         std::vector<long long> samples(length);
         for (long n = 0; n < length; n++)
             inputs >> samples[n];
-        if (!inputs || !(expected >> want.ticks >> want.flags >> want.channel) || !(floats >> has_float >> float_ticks))
+        if (!inputs || !(expected >> want.ticks >> want.flags >> want.channel >> want.sigma) ||
+            !(floats >> has_float >> float_ticks))
             break;
         const Hit got = run_core(samples, last);
-        if (got.ticks != want.ticks || got.flags != want.flags || got.channel != want.channel || !got.well_framed) {
+        if (got.ticks != want.ticks || got.flags != want.flags || got.channel != want.channel || got.sigma != want.sigma ||
+            !got.well_framed) {
             if (++mismatches <= 5)
-                std::printf("MISMATCH on line %ld: got %lld %lld %lld%s, expected %lld %lld %lld\n", done + 1, got.ticks,
-                            got.flags, got.channel, got.well_framed ? "" : " badly framed", want.ticks, want.flags,
-                            want.channel);
+                std::printf("MISMATCH on line %ld: got %lld %lld %lld %lld%s, expected %lld %lld %lld %lld\n", done + 1,
+                            got.ticks, got.flags, got.channel, got.sigma, got.well_framed ? "" : " badly framed", want.ticks,
+                            want.flags, want.channel, want.sigma);
         }
         if (has_float) {
             squares += std::pow((got.ticks - float_ticks) * TICK_PS, 2);

@@ -2,6 +2,9 @@
 #ifndef TIMING_CORE_H
 #define TIMING_CORE_H
 
+{% if core.sigma %}
+#include <math.h>
+{% endif %}
 #include <stdint.h>
 
 #define TIMING_CHANNELS {{ front.channels | length }}
@@ -22,6 +25,12 @@ static inline int32_t timing_ticks(timing_hit_t hit) { return (int32_t)(uint32_t
 static inline double timing_ns(timing_hit_t hit) { return timing_ticks(hit) * (TIMING_TICK_PS / 1000.0); }
 static inline unsigned timing_flags(timing_hit_t hit) { return (unsigned)(hit >> 32) & 0xffu; }
 static inline unsigned timing_channel(timing_hit_t hit) { return (unsigned)(hit >> 48); }
+{% if core.sigma %}
+static inline unsigned timing_sigma_code(timing_hit_t hit) { return (unsigned)(hit >> 40) & 0xffu; }
+static inline double timing_sigma_ns(timing_hit_t hit) {
+    return exp2(timing_sigma_code(hit) / {{ coding.CODES_PER_OCTAVE }}.0) * (TIMING_TICK_PS / 1000.0);
+}
+{% endif %}
 {% endif %}
 
 #endif

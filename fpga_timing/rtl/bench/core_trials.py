@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fpga_timing.fixed.front_end import QUIET_SAMPLES, Channel
+from fpga_timing.fixed.front_end import Channel
 from fpga_timing.rtl.bench.model import Awaited, Hit, Ledger, Mismatch, expected
 from fpga_timing.rtl.bench.program import CARRY_IN, Bench, Ready
 from fpga_timing.rtl.bench.streams import Source, digitized, varied
@@ -44,7 +44,7 @@ class CoreTrials:
     def _capacity(self) -> None:
         self.tally.begin("a consumer that waits")
         room = self.bench.layout.queue_hits
-        spikes = self._digitized(self.source.spikes(room + 2 * CARRY_IN, 4 * QUIET_SAMPLES, self.rng))
+        spikes = self._digitized(self.source.spikes(room + 2 * CARRY_IN, 4 * self.source.front.spike_spacing, self.rng))
         pauses = np.zeros(spikes.shape[1] // self.bench.layout.lanes, int)
         pauses[-1] = self.quiet_cycles  # for the last spike to reach the queue
         ledger = self._play(spikes, pauses, ready=Ready.NEVER, last_ready=Ready.AFTER_VALID)
@@ -88,11 +88,14 @@ class CoreTrials:
         if self.is_varied:
             first_ticks, first_lost = 2**63 - (CARRY_IN << layout.core.output.fraction_bits), 2**31 - CARRY_IN
         ledger, (model,) = Ledger(), expected(layout.core, [self._channel], samples)
-        for last, ticks, flags in zip(*(values.tolist() for values in model[:3]), strict=True):
+        columns = model.last_samples, model.ticks, model.flags, model.sigma_code
+        for last, ticks, flags, code in zip(*(values.tolist() for values in columns), strict=True):
             if last < samples.shape[1]:
-                hit = Hit((first_ticks + ticks) % 2**64, flags)
+                hit = Hit((first_ticks + ticks) % 2**64, flags, sigma_code=code)
                 ledger.awaited.append(Awaited((hit,), last, int(sent[last // layout.lanes])))
-        latencies = [ledger.deliver(Hit(word % 2**64, word >> 64), cycle) for cycle, word in bench.take()]
+        latencies = [
+            ledger.deliver(Hit(word % 2**64, word >> 64, sigma_code=code), cycle) for cycle, word, code in bench.take()
+        ]
 
         lost = bench.order("lost")[0] - first_lost
         least = ledger.skipped if last_ready is None else ledger.missing

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fpga_timing.fixed import storage
+from fpga_timing.fixed.sigma import SigmaOutput
 from fpga_timing.fixed.stimuli import FILE_NAME, Stimuli
 from fpga_timing.rtl.bench.model import Mismatch
 from fpga_timing.rtl.bench.player import Loading, Player
@@ -34,7 +35,11 @@ def stranger(design: Design, run: Path) -> Path:
         for own in front.channels
     )
     other = replace(core, front_end=replace(front, channels=channels), layers=tuple(layers))
-    low, high = np.quantile(other.evaluate(front.inputs(front.windows(design.records)[0])), [0.2, 0.8])
+    outputs = other.outputs(front.inputs(front.windows(design.records)[0]))
+    low, high = np.quantile(outputs[..., 0], [0.2, 0.8])
+    if core.sigma:
+        sigma = SigmaOutput(core.sigma.shift - 1 if core.sigma.shift else 0)
+        other = replace(other, sigma=replace(sigma, trusted_code=int(np.median(sigma.codes(outputs[..., 1])))))
     storage.save(replace(other, calibrated_ticks=(int(low), int(high))), run / storage.FILE_NAME)
     Stimuli(design.records[:1], np.zeros(0), 0, design.offsets_samples + 1.25).save(run / FILE_NAME)
     return run

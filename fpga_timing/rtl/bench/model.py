@@ -20,6 +20,7 @@ class Hit(NamedTuple):
     flags: int
     height_counts: int = 0
     charge_counts: int = 0
+    sigma_code: int = 0
 
 
 class Expected(NamedTuple):
@@ -31,6 +32,7 @@ class Expected(NamedTuple):
     flags: np.ndarray
     height_counts: np.ndarray
     charge_counts: np.ndarray
+    sigma_code: np.ndarray
     dead_samples: int
 
 
@@ -45,13 +47,14 @@ def expected(core: Core, channels: list[Channel], samples: np.ndarray) -> list[E
 def _expected(core: Core, own: Channel, trace: Trace) -> Expected:
     front = replace(core.front_end, channels=(own,))
     anchors = np.flatnonzero(trace.crossings)
-    ticks, flags = replace(core, front_end=front).hits_at(trace, anchors[None, None])
-    windows = front.cut(trace.heights, anchors[None, None])[0, 0]
-    # The trigger is dead from a crossing up to the next sample that follows a quiet stretch.
-    armed_at = np.append(np.flatnonzero(front.is_quiet(trace.heights)), trace.heights.size)
+    found = replace(core, front_end=front).readout_at(trace, anchors[None, None])
+    ticks, flags, heights, codes = (values[0, 0] for values in found)
+    charges = front.cut(trace.heights, anchors[None, None])[0, 0].sum(axis=1)
+    # The trigger is dead from a crossing up to the next sample that arms it.
+    armed_at = np.append(np.flatnonzero(front.arms(trace.heights)), trace.heights.size)
     dead_samples = (armed_at[np.searchsorted(armed_at, anchors, side="right")] - anchors).sum()
     last_samples = anchors - front.before + front.length - 1
-    return Expected(last_samples, ticks[0, 0], flags[0, 0], windows.max(axis=1), windows.sum(axis=1), int(dead_samples))
+    return Expected(last_samples, ticks, flags, heights, charges, codes, int(dead_samples))
 
 
 class Awaited(NamedTuple):

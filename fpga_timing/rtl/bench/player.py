@@ -125,7 +125,7 @@ class Player:
             self._await(state, model, sent, own)
             for state, model, *own in zip(self.states, models, *choices, strict=True)
         ]
-        hits = [self._deliver(cycle, word) for cycle, word in self.bench.take()]
+        hits = [self._deliver(*taken) for taken in self.bench.take()]
         self.tally.add(len(hits), 0)
         if last_ready is not None:
             delivered = np.bincount([hit.channel for hit in hits], minlength=len(triggers))
@@ -164,7 +164,8 @@ class Player:
             if model:
                 complete = model.last_samples // layout.lanes + layout.lead_words
                 ticks = starts_ticks[complete] + (model.ticks - state.offset_ticks).astype(np.uint64)
-                fields = ticks, model.flags + BANK * self.bank, model.height_counts, model.charge_counts
+                flags = model.flags + BANK * self.bank
+                fields = ticks, flags, model.height_counts, model.charge_counts, model.sigma_code
                 hits[-1] += map(Hit, *(values.tolist() for values in fields))
         return hits
 
@@ -179,12 +180,12 @@ class Player:
         state.counted["dead_samples"] += model.dead_samples
         return len(cycles)
 
-    def _deliver(self, cycle: int, word: int) -> Delivered:
+    def _deliver(self, cycle: int, word: int, sigma_code: int) -> Delivered:
         hit = self.driver["decode"](word)
         if hit.channel >= len(self.states):
             raise Mismatch(f"a hit names channel {hit.channel}")
         try:
-            own = Hit(hit.ticks, hit.flags, hit.height_counts, hit.charge_counts)
+            own = Hit(hit.ticks, hit.flags, hit.height_counts, hit.charge_counts, sigma_code)
             return Delivered(hit.channel, cycle, self.states[hit.channel].ledger.deliver(own, cycle), own)
         except Mismatch as mismatch:
             raise Mismatch(f"channel {hit.channel}, {mismatch}") from None

@@ -117,11 +117,11 @@ class Bench:
         """Go on from there until no hit has been offered for so long."""
         self.order("drain", int(ready), quiet_cycles)
 
-    def take(self) -> list[tuple[int, int]]:
-        """Return the clock and the 128 bits of each hit that was delivered since the last call."""
+    def take(self) -> list[tuple[int, int, int]]:
+        """Return the clock, the 128 bits and the sigma (or 0) of each hit that was delivered since the last call."""
         self.order("take", "hits")
-        rows = np.fromfile(self.scratch / "hits", "<u8").reshape(-1, 3).tolist()
-        return [(cycle, high << 64 | low) for cycle, low, high in rows]
+        rows = np.fromfile(self.scratch / "hits", "<u8").reshape(-1, 3 + self.layout.core.has_sigma).tolist()
+        return [(cycle, high << 64 | low, sum(sigma)) for cycle, low, high, *sigma in rows]
 
     def take_windows(self) -> tuple[bytes, np.ndarray]:
         """Return the stream of raw windows since the last call, and which of its words had TLAST."""

@@ -50,11 +50,14 @@ class Source:
             if kind < 0.05:
                 piece *= rng.choice([0.3, 4, 100, -3])
             elif kind < 0.07:
-                piece = np.resize(np.r_[np.zeros(QUIET_SAMPLES), threshold * rng.uniform(1, 4)], len(piece))
+                quiet = front.rise_trigger.hold_off - index % 2 if front.rise_trigger else QUIET_SAMPLES
+                piece = np.resize(np.r_[np.zeros(quiet), threshold * rng.uniform(1, 4)], len(piece))
             elif kind < 0.08:
                 piece = rng.uniform(-1, 1, len(piece)) * (front.adc.max - front.adc.min)
             pieces.append(piece)
         stream = np.concatenate(pieces)
+        if front.rise_trigger:  # it is there for pulses on the tails of others
+            stream += self.poisson(len(stream), 1 / (4 * front.length), rng)
         stream += threshold / 5 * np.sin(np.arange(len(stream)) / 5000)
         if front.stuck_blocks:  # the jumps go up and down, by less and by more than the threshold
             jumps = np.zeros(len(stream))

@@ -91,7 +91,7 @@ class SystemTrials:
         return np.ceil(np.bincount(stops, minlength=words) * self.cycles_per_hit * ease).astype(int)
 
     def _saturation(self) -> None:
-        layout, every = self.layout, QUIET_SAMPLES + 1
+        layout, every = self.layout, self.layout.core.front_end.spike_spacing
         self.player.reset()
         longest = max(layout.period_cycles, self.player.quiet_cycles // 8)
         count = math.ceil(_SATURATING_HITS * longest * layout.lanes / every)
@@ -106,8 +106,8 @@ class SystemTrials:
         layout, depth = self.layout, self.layout.wishes.buffer_depth
 
         def bursts(source: Source) -> np.ndarray:
-            gap = np.zeros(2 * layout.words * layout.lanes + 1)
-            return np.concatenate([np.r_[source.spikes(depth, QUIET_SAMPLES + 1, self.rng), gap] for _ in range(12)])
+            gap, every = np.zeros(2 * layout.words * layout.lanes + 1), source.front.spike_spacing
+            return np.concatenate([np.r_[source.spikes(depth, every, self.rng), gap] for _ in range(12)])
 
         samples, models = self._stream("bursts on all channels", bursts)
         assert models[0]

@@ -41,6 +41,7 @@ static uint64_t cycle = 0;
 static uint32_t paused = 0, ready = ALWAYS;
 static bool stalled = false;
 static VlWide<4> shown;
+static uint64_t shown_sigma;
 #if VM_TRACE
 static VerilatedVcdC waves;
 #endif
@@ -111,11 +112,14 @@ static void begin_cycle() {
     watch_windows();
 {% endif %}
     require(!stalled || top->hit_tvalid, "a hit was withdrawn before it was taken");
-    require(!stalled || !std::memcmp(&shown, &top->hit_tdata, sizeof shown), "a hit changed while it waited");
+    const uint64_t sigma = {{ "top->hit_sigma" if core.sigma else 0 }};
+    const bool is_same = !std::memcmp(&shown, &top->hit_tdata, sizeof shown) && sigma == shown_sigma;
+    require(!stalled || is_same, "a hit changed while it waited");
     stalled = top->hit_tvalid && !top->hit_tready;
     shown = top->hit_tdata;
+    shown_sigma = sigma;
     if (top->hit_tvalid && top->hit_tready)
-        hits.insert(hits.end(), {cycle, uint64_t(shown[1]) << 32 | shown[0], uint64_t(shown[3]) << 32 | shown[2]});
+        hits.insert(hits.end(), {cycle, uint64_t(shown[1]) << 32 | shown[0], uint64_t(shown[3]) << 32 | shown[2]{{ ", sigma" if core.sigma }}});
 }
 
 static void end_cycle() {
@@ -155,7 +159,7 @@ static void feed(const std::string &name) {
 
 static void drain(uint32_t how, uint64_t quiet_cycles) {
     ready = how;
-    const size_t most = hits.size() + 3 * MOST_HITS_INSIDE;
+    const size_t most = hits.size() + 4 * MOST_HITS_INSIDE;
     const size_t most_words = windows.size() + MOST_WINDOW_WORDS;
     for (uint64_t quiet = 0; quiet < quiet_cycles; quiet++) {
         const size_t words_before = windows.size();

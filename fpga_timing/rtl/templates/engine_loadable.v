@@ -78,15 +78,31 @@
         if (stores) results[store_at] <= result[VALUE_BITS-1:0];
     end
 
-    // The first two rows have no bias, and hold the ends of the calibrated range in its place.
+    // The first rows have no bias. In its place they hold the ends of the calibrated range{{ ", and the limit of sigma" if core.sigma }}.
     reg signed [SUM_BITS-1:0] lowest, highest;
     reg [OUTPUT_BITS-1:0] ticks;
     reg beyond, valid;
+{% if core.sigma %}
+    // Sigma's code is the last result, and the time the one before it.
+    reg signed [SUM_BITS-1:0] trusted, time_given;
+    reg [7:0] code;
+    reg doubted;
+    always @(posedge clk) begin
+        if (keeps) {lowest, highest, trusted} <= {highest, trusted, bias};
+        if (stores) time_given <= result;
+        {ticks, code} <= {time_given[OUTPUT_BITS-1:0], result[7:0]};
+        beyond <= time_given < lowest || time_given > highest;
+        doubted <= result[7:0] > trusted[7:0];
+        valid <= ends && !reset;
+    end
+    assign {sigma, untrusted} = {code, doubted};
+{% else %}
     always @(posedge clk) begin
         if (keeps) {lowest, highest} <= {highest, bias};
         ticks <= result[OUTPUT_BITS-1:0];
         beyond <= result < lowest || result > highest;
         valid <= ends && !reset;
     end
+{% endif %}
     assign {fine, uncalibrated, fine_valid} = {ticks, beyond, valid};
 endmodule

@@ -14,5 +14,9 @@ module timing_engine (
     output wire uncalibrated,  // `fine` is beyond what the calibration of its bank covered
 {% endif %}
     output wire [{{ core.output.bits - 1 }}:0] fine,   // each window's time from its anchor, in their order
+{% if core.sigma %}
+    output wire [7:0] sigma,   // the code of its standard deviation
+    output wire untrusted,     // which is beyond the limit for pile-up
+{% endif %}
     output wire fine_valid
 );

@@ -10,7 +10,7 @@
 
 #include "firmware/{{ ip.module }}.h"
 
-static const int INPUTS = {{ front.input_count }}, INPUT_BITS = {{ front.input.bits }};
+static const int INPUTS = {{ front.input_count }}, OUTPUTS = {{ 1 + core.has_sigma }}, INPUT_BITS = {{ front.input.bits }};
 static const long LATENCY = {{ ip.estimate.latency_cycles }}, INTERVAL = {{ ip.estimate.interval_cycles }};
 static const bool STREAMS = {{ ip.streams | lower }};
 extern "C" {
@@ -19,7 +19,7 @@ __attribute__((weak)) int ip_stalls = 1;
 
 struct Result {
     long due;
-    int ticks;
+    std::vector<int> outputs;
 };
 
 static std::mt19937 dice{2};
@@ -43,25 +43,28 @@ static int input_at(const uint32_t *bits, int index) {
     return int64_t(two_words << (64 - low % 32 - INPUT_BITS)) >> (64 - INPUT_BITS);
 }
 
-static int network() {
+static std::vector<int> network() {
 {% if ip.streams %}
     hls::stream<input_t> inputs("inputs");
-    hls::stream<result_t> result("result");
+    hls::stream<result_t> stream("result");
     for (int i = 0; i < INPUTS; i++) {
         input_t value;
         value[0] = std::ldexp(window[i], {{ -front.input.fraction_bits }});
         inputs.write(value);
     }
-    {{ ip.module }}(inputs, result);
-    return std::lround(std::ldexp(result.read()[0].to_double(), {{ core.output.fraction_bits }}));
+    {{ ip.module }}(inputs, stream);
+    result_t result = stream.read();
 {% else %}
     input_t inputs[INPUTS];
-    result_t result[1];
+    result_t result[OUTPUTS];
     for (int i = 0; i < INPUTS; i++)
         inputs[i] = std::ldexp(window[i], {{ -front.input.fraction_bits }});
     {{ ip.module }}(inputs, result);
-    return std::lround(std::ldexp(result[0].to_double(), {{ core.output.fraction_bits }}));
 {% endif %}
+    std::vector<int> outputs(2);
+    for (int i = 0; i < OUTPUTS; i++)
+        outputs[i] = std::lround(std::ldexp(result[i].to_double(), {{ core.output.fraction_bits }}));
+    return outputs;
 }
 
 static void take_inputs(bool offered, const uint32_t *inputs) {
@@ -78,7 +81,7 @@ static void take_inputs(bool offered, const uint32_t *inputs) {
 }
 
 extern "C" void ip_clock(uint8_t reset, uint8_t start, uint8_t offered, const uint32_t *inputs, uint8_t result_taken,
-                         uint8_t *ready, uint8_t *takes, uint8_t *gives, uint8_t *idle, int *result) {
+                         uint8_t *ready, uint8_t *takes, uint8_t *gives, uint8_t *idle, int *time, int *second) {
     cycle++;
     if (reset) {
         results.clear();
@@ -102,5 +105,6 @@ extern "C" void ip_clock(uint8_t reset, uint8_t start, uint8_t offered, const ui
     *takes = was_taking = started >= 0 && window.size() < INPUTS && !stall(1);
     *gives = was_giving = !results.empty() && cycle >= results.front().due;
     *idle = started < 0 && results.empty();
-    *result = was_giving ? results.front().ticks : dice();
+    *time = was_giving ? results.front().outputs[0] : dice();
+    *second = was_giving ? results.front().outputs[1] : dice();
 }

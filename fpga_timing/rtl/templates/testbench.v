@@ -17,7 +17,7 @@ module testbench;
 
     reg {{ ports[2].range }}words[0:WORDS-1];
     reg [31:0] due[0:WORDS-1];   // this many hits must have come before each word is sent
-    reg [127:0] hits[0:HITS-1];  // channel by channel, each in its order
+    reg [135:0] hits[0:HITS-1];  // channel by channel, each in its order
     integer next[0:CHANNELS-1];
     integer sent = 0, received = 0, waited = 0, c;
     initial begin
@@ -31,14 +31,15 @@ module testbench;
         $fatal(1, "FAIL: %0s, after %0d of %0d hits", why, received, HITS);
     endtask
 
+    wire [7:0] sigma = {{ "hit_sigma" if core.sigma else 0 }};
 {% if wishes.is_system %}
-    wire [127:0] hit = hit_tdata;
+    wire [135:0] hit = {sigma, hit_tdata};
     wire [31:0] channel = {24'b0, hit[{{ hit_fields.channel.span }}]};
 {% else %}
-    wire [127:0] hit = {59'b0, hit_tuser, hit_tdata};
+    wire [135:0] hit = {sigma, 59'b0, hit_tuser, hit_tdata};
     wire [31:0] channel = 0;
 {% endif %}
-    reg [127:0] shown;
+    reg [135:0] shown;
     reg [15:0] dice = 1;
     reg stalled = 0;
     always @(posedge clk) begin

@@ -7,7 +7,8 @@ module timing_baseline #(
     parameter integer WARM_UP = 0,       // if not 0, the baseline starts as the mean of this many samples
     parameter integer BLOCK = 8, TRACKING_BITS = 8,
     parameter integer STUCK_BLOCKS = 0,  // if not 0, the baseline recovers after being astray for so long
-    parameter integer CALM_WEIGHT = 4, CALM_BLOCKS = 6
+    parameter integer CALM_WEIGHT = 4, CALM_BLOCKS = 6,
+    parameter integer GATED = 0          // if not 0, a block that is astray makes no step
 ) (
     input  wire clk,
     input  wire reset,
@@ -95,7 +96,7 @@ module timing_baseline #(
         moves_late <= moves_next;
         if (moves_next) recovering <= fast;
         if (moves) begin
-            if (fast || off != 0) fine <= fine + (fast ? half_the_way : step) + carry;
+            if (fast || off != 0 && !(GATED != 0 && astray)) fine <= fine + (fast ? half_the_way : step) + carry;
             if (fast) doubt <= 0;
             else if (astray) doubt <= doubt + 1;
             else doubt <= doubt > CALM_WEIGHT[DOUBT_BITS-1:0] ? doubt - CALM_WEIGHT[DOUBT_BITS-1:0] : 0;

@@ -1,13 +1,13 @@
 // A self-triggering timing core for one channel: ADC samples in, hits out on AXI4-Stream.
-// It equals `Core.stream` of the frozen network bit for bit. The defaults below are channel {{ wishes.channel }}'s.
+// It equals `Core.scan` of the frozen network bit for bit. The defaults below are channel {{ wishes.channel }}'s.
 // DATASHEET.md describes the ports.
 //
 // A hit's time is in ticks of {{ core.tick_ps }} ps (1/{{ 2 ** core.output.fraction_bits }} sample) from the first sample after reset.
 // Its flags are 2 clipped, 4 pile-up, 8 out of range, and 16 if hits were lost just before it.
 //
-// channel  POLARITY  BASELINE  THRESHOLD  CLIP  TRACKING_STEP{{ "  START_LIMIT  RISE_LIMIT" if front.rise_test }}
+// channel  POLARITY  BASELINE  THRESHOLD  CLIP  TRACKING_STEP{{ "  START_LIMIT  RISE_LIMIT" if front.rise_test or front.rise_trigger }}
 {% for c in layout.trained_channels %}
-// {{ "%7d %9d %9d %10d %5d %14d" % (loop.index0, c.polarity, c.baseline_counts, c.threshold_counts, c.clip_counts, c.tracking_step) }}{{ " %12d %11d" % (c.start_limit_counts, c.rise_limit_counts) if front.rise_test }}
+// {{ "%7d %9d %9d %10d %5d %14d" % (loop.index0, c.polarity, c.baseline_counts, c.threshold_counts, c.clip_counts, c.tracking_step) }}{{ " %12d %11d" % (c.start_limit_counts, c.rise_limit_counts) if front.rise_test or front.rise_trigger }}
 {% endfor %}
 `timescale 1 ns / 1 ps
 {% set own = layout.trained_channels[wishes.channel] %}
@@ -54,8 +54,12 @@ module timing_core #(
 
     wire [{{ core.output.bits - 1 }}:0] fine;
     wire fine_valid, unused_ready;
+{% if core.sigma %}
+    wire [7:0] fine_sigma, sigma;
+    wire untrusted;
+{% endif %}
     timing_engine engine (
-        .clk(clk), .reset(reset), .ready(unused_ready), .claim(1'b0),
+        .clk(clk), .reset(reset), .ready(unused_ready), .claim(1'b0),{{ " .sigma(fine_sigma), .untrusted(untrusted)," if core.sigma else "" }}
         .inputs(inputs), .inputs_valid(inputs_valid), .fine(fine), .fine_valid(fine_valid)
     );
 
@@ -85,11 +89,14 @@ module timing_core #(
     wire hit;
     timing_stamp stamp (
         .clk(clk), .reset(reset), .anchor_ticks({anchor, {FRACTION_BITS{1'b0}}}), .window_flags(late_flags),
+{% if core.sigma %}
+        .fine_sigma(fine_sigma), .untrusted(untrusted), .sigma(sigma),
+{% endif %}
         .fine(fine), .fine_valid(fine_valid), .ticks(ticks), .flags(flags), .valid(hit)
     );
 
-    timing_queue #(.BITS(68), .ADDRESS_BITS({{ layout.queue_hits.bit_length() - 1 }}), .LOST_FROM(CARRY_IN == 0 ? 0 : 32'h80000000 - CARRY_IN)) queue (
-        .clk(clk), .reset(reset), .in({flags, ticks}), .in_valid(hit),
-        .out({hit_tuser, hit_tdata}), .out_valid(hit_tvalid), .out_ready(hit_tready), .lost(lost_hits)
+    timing_queue #(.BITS({{ 76 if core.sigma else 68 }}), .ADDRESS_BITS({{ layout.queue_hits.bit_length() - 1 }}), .LOST_FROM(CARRY_IN == 0 ? 0 : 32'h80000000 - CARRY_IN)) queue (
+        .clk(clk), .reset(reset), .in({flags, {{ "sigma, " if core.sigma }}ticks}), .in_valid(hit),
+        .out({hit_tuser, {{ "hit_sigma, " if core.sigma }}hit_tdata}), .out_valid(hit_tvalid), .out_ready(hit_tready), .lost(lost_hits)
     );
 endmodule

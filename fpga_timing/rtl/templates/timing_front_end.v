@@ -28,7 +28,7 @@ module timing_front_end #(
     wire recovering, live, heights_valid;
     timing_baseline #(
         .LANES(LANES), .ADC_BITS({{ front.adc.bits }}), .ADC_SIGNED({{ front.adc.signed | int }}), .BITS(BITS), .WARM_UP({{ front.baseline_samples }}),
-        .BLOCK({{ tracking.BLOCK_SAMPLES }}), .TRACKING_BITS({{ tracking.TRACKING_BITS }}), .STUCK_BLOCKS({{ front.stuck_blocks }}), .CALM_WEIGHT({{ tracking.CALM_WEIGHT }}), .CALM_BLOCKS({{ tracking.CALM_BLOCKS }})
+        .BLOCK({{ tracking.BLOCK_SAMPLES }}), .TRACKING_BITS({{ tracking.TRACKING_BITS }}), .STUCK_BLOCKS({{ front.stuck_blocks }}), .CALM_WEIGHT({{ tracking.CALM_WEIGHT }}), .CALM_BLOCKS({{ tracking.CALM_BLOCKS }}){{ ", .GATED(1)" if front.rise_trigger }}
     ) tracker (
         .clk(clk), .reset(reset), .enable(enable), .negative(negative), .baseline(baseline), .clip(clip),
         .tracking_step(tracking_step), .limit(start_limit), .samples(samples), .samples_valid(samples_valid),
@@ -36,10 +36,19 @@ module timing_front_end #(
     );
 
     wire [LANES-1:0] crossings, repeats, disarmed;
+{% if front.rise_trigger %}
+{% set t = front.rise_trigger %}
+    assign repeats = 0;  // the network says what other pulses do to a time
+    timing_rise_trigger #(.LANES(LANES), .BITS(BITS), .LAG({{ t.lag }}), .SHARE_BITS({{ t.share_bits }}), .HOLD_OFF({{ t.hold_off }})) trigger (
+        .clk(clk), .reset(reset), .threshold(threshold), .heights(heights), .heights_valid(heights_valid),
+        .crossings(crossings), .dead(disarmed), .valid(word_valid)
+    );
+{% else %}
     timing_trigger #(.LANES(LANES), .BITS(BITS), .QUIET({{ rules.QUIET_SAMPLES }}), .REACH({{ front.length + front.before }})) trigger (
         .clk(clk), .reset(reset), .threshold(threshold), .heights(heights), .heights_valid(heights_valid),
         .crossings(crossings), .repeats(repeats), .dead(disarmed), .valid(word_valid)
     );
+{% endif %}
 
     // Flip-flops are cheaper here than shift-register LUTs, and the reset keeps synthesis from using those.
     wire [LANES*BITS-1:0] late_heights;

@@ -52,6 +52,9 @@ module timing_inputs (
         .heights(heights), .heights_valid(word_valid), .astray(astray), .rising(rising)
     );
     wire [LANES-1:0] spoilt = (rising | recovering) & live;
+{% elif front.rise_trigger %}
+    wire [LANES-1:0] astray = 0, spoilt = recovering & live;  // other pulses show in sigma
+    wire unused = &{start_limit, rise_limit};
 {% else %}
     wire [LANES-1:0] astray = 0, spoilt = 0;  // this network knows pile-up only by a second crossing
     wire unused = &{start_limit, rise_limit, recovering};
@@ -63,7 +66,7 @@ module timing_inputs (
     wire found;
     timing_window #(
         .LANES(LANES), .LANE_BITS(LANE_BITS), .BITS(VALUE_BITS), .LENGTH(LENGTH), .VALUES(VALUES),
-        .SETTLED({{ front.before + (test.settle if test else 0) }}), .BLANK({{ literal(layout.blank_value, n.mean_bits if n else front.input.bits) }})
+        .SETTLED({{ front.before + test.settle if test else 0 }}), .BLANK({{ literal(layout.blank_value, n.mean_bits if n else front.input.bits) }})
     ) cutter (
         .clk(clk), .reset(reset), .values(values), .clipped(clipped), .repeats(repeats), .live(live), .astray(astray),
         .spoilt(spoilt), .ends(late_ends), .valid(values_valid),

@@ -13,13 +13,27 @@ module timing_normalizer (
     localparam integer GAIN_BITS = {{ n.gain_bits }}, DROPPED_BITS = {{ n.dropped_bits(front.input) }}, PRODUCT_BITS = BITS + GAIN_BITS + 1, WIDE = {{ wide }};
     localparam [(BINS+1)*WIDE-1:0] CENTRES = { {{- literals(n.centres, wide) | wordwrap(90, wrapstring="\n        ") -}} };
 
-    reg [BINS*BITS-1:0] means;
+{% set first = "whole_means" if n.has_pedestal else "means" %}
+    reg [BINS*BITS-1:0] {{ first }};
     always @(posedge clk) begin
 {% for shift in layout.bin_shifts %}
-        means[{{ loop.index0 }}*BITS +: BITS] <= (sums[{{ n.edges[loop.index] }}*BITS +: BITS] - sums[{{ n.edges[loop.index0] }}*BITS +: BITS]) << {{ shift }};
+        {{ first }}[{{ loop.index0 }}*BITS +: BITS] <= (sums[{{ n.edges[loop.index] }}*BITS +: BITS] - sums[{{ n.edges[loop.index0] }}*BITS +: BITS]) << {{ shift }};
 {% endfor %}
     end
     wire unused_within_bins = &sums;
+{% if n.has_pedestal %}
+
+    wire [BITS-1:0] pedestal;
+    timing_pedestal #(.BITS(BITS), .LEAST_EXPONENT({{ n.least_exponent }})) beyond (.mean(whole_means[BITS-1:0]), .pedestal(pedestal));
+    reg [BINS*BITS-1:0] means, waiting_means;
+    reg [BITS-1:0] late_pedestal;
+    integer bin;
+    always @(posedge clk) begin
+        {waiting_means, late_pedestal} <= {whole_means, pedestal};
+        means[BITS-1:0] <= waiting_means[BITS-1:0];
+        for (bin = 1; bin < BINS; bin = bin + 1) means[bin*BITS +: BITS] <= waiting_means[bin*BITS +: BITS] - late_pedestal;
+    end
+{% endif %}
 
     // Each clock halves the rivals for the peak. Bits below the least peak's mantissa cannot matter, and are left out.
     localparam integer LOW = {{ [n.least_exponent - dividing.MANTISSA_BITS, 0] | max }}, PEAK_BITS = BITS - LOW;
@@ -28,7 +42,7 @@ module timing_normalizer (
         for (level = 0; level <= LEVELS; level = level + 1) begin : round
             for (i = 0; i << level < BINS; i = i + 1) begin : rival
                 reg signed [PEAK_BITS-1:0] value;
-                if (level == 0) begin : bin
+                if (level == 0) begin : given
                     always @* value = means[i*BITS+LOW +: PEAK_BITS];
                 end else if ((2*i + 1) << (level - 1) >= BINS) begin : alone
                     always @(posedge clk) value <= round[level-1].rival[2*i].value;

@@ -17,12 +17,18 @@ module timing_serial_normalizer (
     localparam [(BINS+1)*4-1:0] SHIFTS = { {{- literals(layout.bin_shifts + [0], 4) | wordwrap(90, wrapstring="\n        ") -}} };
     localparam [(BINS+1)*WIDE-1:0] CENTRES = { {{- literals(n.centres, wide) | wordwrap(90, wrapstring="\n        ") -}} };
 
-    reg [2*BINS+5:0] age;  // bit i is set i + 1 clocks after a start
+    localparam integer MEANS = {{ 2 + n.has_pedestal }};  // the first bin's mean is there at this age
+    reg [MEANS+2*BINS+3:0] age;  // bit i is set i + 1 clocks after a start
     reg [(BINS+1)*BITS-1:0] edges;
     reg [INDEX_BITS-1:0] summed, divided;
     reg signed [BITS-1:0] difference, mean, peak;
+{% if n.has_pedestal %}
+    reg  [BITS-1:0] whole_mean, pedestal;
+    wire [BITS-1:0] beyond_least;
+    timing_pedestal #(.BITS(BITS), .LEAST_EXPONENT({{ n.least_exponent }})) beyond (.mean(whole_mean), .pedestal(beyond_least));
+{% endif %}
     always @(posedge clk) begin
-        age <= reset ? 0 : {age[2*BINS+4:0], start};
+        age <= reset ? 0 : {age[MEANS+2*BINS+2:0], start};
         edges <= edges >> BITS;
         if (start) begin
 {% for edge in n.edges %}
@@ -31,15 +37,21 @@ module timing_serial_normalizer (
         end
         difference <= edges[BITS +: BITS] - edges[BITS-1:0];
         if (age[0] || summed != BINS[INDEX_BITS-1:0]) summed <= age[0] ? 0 : summed + 1;
+{% if n.has_pedestal %}
+        whole_mean <= difference << SHIFTS[4*summed +: 4];
+        if (age[1] || age[2]) pedestal <= age[1] ? 0 : beyond_least;
+        mean <= whole_mean - pedestal;
+{% else %}
         mean <= difference << SHIFTS[4*summed +: 4];
-        if (age[2] || mean > peak) peak <= mean;
+{% endif %}
+        if (age[MEANS] || mean > peak) peak <= mean;
     end
     wire unused_within_bins = &sums;
 
     wire [GAIN_BITS-1:0] gain;
     wire [WIDE-1:0] size;
     wire signed [BITS-1:0] late_mean;
-    timing_gain divider (.clk(clk), .peak(peak), .peak_valid(age[BINS+2]), .size(size), .gain(gain));
+    timing_gain divider (.clk(clk), .peak(peak), .peak_valid(age[MEANS+BINS]), .size(size), .gain(gain));
     timing_delay #(.BITS(BITS), .STEPS(BINS + 3)) waiting_for_gain (
         .clk(clk), .reset(1'b0), .step(1'b1), .in(mean), .out(late_mean)
     );
@@ -55,10 +67,10 @@ module timing_serial_normalizer (
     integer bin;
     always @(posedge clk) begin
         product <= late_mean * $signed({1'b0, gain});
-        divided <= age[BINS+4] ? 0 : divided + 1;
+        divided <= age[MEANS+BINS+2] ? 0 : divided + 1;
         for (bin = 0; bin <= BINS; bin = bin + 1)
             if (bin == 0 || divided == bin[INDEX_BITS-1:0]) centre <= CENTRES[bin*WIDE +: WIDE];
-        is_size <= age[2*BINS+5];
+        is_size <= age[MEANS+2*BINS+3];
         centred <= (is_size ? size : shape) - centre;
         inputs <= {saturated, inputs[(BINS+1)*INPUT_BITS-1:INPUT_BITS]};
     end

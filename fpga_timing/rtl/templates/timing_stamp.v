@@ -8,6 +8,11 @@ module timing_stamp (
     input  wire [63:0] anchor_ticks,
     input  wire [2:0] window_flags,
     input  wire signed [{{ out.bits - 1 }}:0] fine,
+{% if core.sigma %}
+    input  wire [7:0] fine_sigma,
+    input  wire untrusted,
+    output reg  [7:0] sigma,
+{% endif %}
     input  wire fine_valid,
     output reg  [63:0] ticks,
     output reg  [3:0] flags,
@@ -22,6 +27,10 @@ module timing_stamp (
     always @(posedge clk) begin
         ticks <= anchor_ticks + wide;
         flags <= {window_flags[2] || uncalibrated, window_flags[1:0], 1'b0};
+{% if core.sigma %}
+        sigma <= fine_sigma;
+        if (untrusted) flags[2] <= 1;
+{% endif %}
         valid <= fine_valid && !reset;
     end
 endmodule

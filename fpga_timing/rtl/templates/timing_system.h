@@ -3,6 +3,9 @@
 #ifndef TIMING_SYSTEM_H
 #define TIMING_SYSTEM_H
 
+{% if core.sigma %}
+#include <math.h>
+{% endif %}
 #include <stdint.h>
 
 #define TIMING_CHANNELS {{ layout.channels }}
@@ -46,5 +49,10 @@ static inline struct timing_hit timing_decode(uint64_t low, uint64_t high) {
 {% endfor %}
     return hit;
 }
+{% if core.sigma %}
+
+/* Takes hit_sigma, and gives the standard deviation of that hit's time. */
+static inline double timing_sigma_ns(unsigned code) { return exp2(code / {{ coding.CODES_PER_OCTAVE }}.0) * (TIMING_TICK_PS / 1000.0); }
+{% endif %}
 
 #endif

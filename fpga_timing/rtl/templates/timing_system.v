@@ -180,8 +180,15 @@ module timing_system #(
 {% else %}
     wire uncalibrated = 0;  // timing_stamp knows that range
 {% endif %}
+{% if core.sigma %}
+    wire [7:0] fine_sigma, sigma;
+    wire untrusted;
+    reg  [7:0] late_sigma;
+    reg  late_untrusted;
+    always @(posedge clk) {late_sigma, late_untrusted} <= {fine_sigma, untrusted};
+{% endif %}
     timing_engine engine (
-        .clk(clk), .reset(reset), .ready(engine_ready), .claim(granted),
+        .clk(clk), .reset(reset), .ready(engine_ready), .claim(granted),{{ " .sigma(fine_sigma), .untrusted(untrusted)," if core.sigma else "" }}
 {% if engine %}
         .inputs_bank(inputs_bank), .uncalibrated(uncalibrated),
         .image_address(image_address), .image_word(image_word), .store(stores), .stored_word(stored_word),
@@ -227,6 +234,9 @@ module timing_system #(
     wire hit;
     timing_stamp stamp (
         .clk(clk), .reset(reset), .anchor_ticks(known_ticks), .window_flags(known_flags),
+{% if core.sigma %}
+        .fine_sigma(late_sigma), .untrusted(late_untrusted), .sigma(sigma),
+{% endif %}
         .fine(late_fine), .fine_valid(late_valid), .ticks(ticks), .flags(flags), .valid(hit)
     );
 
@@ -234,9 +244,9 @@ module timing_system #(
     wire [CHANNEL_BITS-1:0] out_channel;
     wire [BITS-1:0] out_height;
     wire [CHARGE_BITS-1:0] out_charge;
-    timing_fifo #(.BITS(6 + CHANNEL_BITS + PULSE_BITS + 64), .ADDRESS_BITS(QUEUE_BITS)) queue (
-        .clk(clk), .reset(reset), .in({hit_bank, hit_gap, flags, hit_channel, hit_height, hit_charge, ticks}), .push(hit), .full(unused_full[3]),
-        .out({out_flags, out_channel, out_height, out_charge, hit_tdata[63:0]}), .out_valid(hit_tvalid), .pop(hit_tready)
+    timing_fifo #(.BITS({{ "8 + " if core.sigma }}6 + CHANNEL_BITS + PULSE_BITS + 64), .ADDRESS_BITS(QUEUE_BITS)) queue (
+        .clk(clk), .reset(reset), .in({ {{- "sigma, " if core.sigma }}hit_bank, hit_gap, flags, hit_channel, hit_height, hit_charge, ticks}), .push(hit), .full(unused_full[3]),
+        .out({ {{- "hit_sigma, " if core.sigma }}out_flags, out_channel, out_height, out_charge, hit_tdata[63:0]}), .out_valid(hit_tvalid), .pop(hit_tready)
     );
     assign hit_tdata[{{ hit_fields.charge_counts.span }}] = {{ extended("out_charge", layout.charge_bits, charge_bits, true) }};
     assign hit_tdata[{{ hit_fields.height_counts.span }}] = {{ extended("out_height", bits, height_bits, true) }};

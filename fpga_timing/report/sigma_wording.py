@@ -1,0 +1,99 @@
+"""What the report says of each hit's sigma, and of crowded streams."""
+
+import math
+
+from fpga_timing.evaluation.crowding import GOOD_SIGMAS, AtRate, Crowding
+from fpga_timing.evaluation.evaluate import Evaluation
+from fpga_timing.evaluation.sigma import Sigmas
+from fpga_timing.measurement.pulls import Width
+from fpga_timing.report.items import Item, Table, plus_minus
+from fpga_timing.report.method_wording import METHODS, comparison, spread_cells
+
+_QUOTED_SHARE = 0.9
+
+
+def _width(width: Width) -> str:
+    return plus_minus(width.value, width.error)
+
+
+def sigma_lines(sigmas: Sigmas, found: Evaluation) -> list[str]:
+    pulls = f"Sigma: {sigmas.median_ps:.3g} ps for the median hit. Its pulls are {_width(sigmas.pulls.width)} wide"
+    if not (sigmas.pulls.is_confirmed or sigmas.pulls.fault):
+        return [f"{pulls}: there are too few test events to know whether it is true.", *_assumptions(found)]
+    whole, cut = sigmas.kept[0], next(kept for kept in sigmas.kept if kept.share == _QUOTED_SHARE)
+    return [
+        f"{pulls}, and 1 is true. Without the tenth of the events with the greatest sigma, the std between channels "
+        f"goes from {whole.by_sigma.std_ps:.4g} to {cut.by_sigma.std_ps:.4g} ps; without the tenth with the smallest "
+        f"pulses, to {cut.by_height.std_ps:.4g} ps.",
+        *_assumptions(found),
+    ]
+
+
+def _assumptions(found: Evaluation) -> list[str]:
+    line = "Sigma leaves out errors that the channels share."
+    if not (found.by_channel and all(found.by_channel["fixed"])):
+        line += (
+            " This geometry shows only sums of the channels' variances, so it is assumed that pulses which look alike "
+            "have the same sigma in any channel."
+        )
+    return [line]
+
+
+def sigma_tables(sigmas: Sigmas) -> list[Item]:
+    rival = f"{METHODS[sigmas.rival]}, by its sigma from the height"
+    pulls = {"core": sigmas.pulls, "core, against the true time": sigmas.true_pulls, rival: sigmas.rival_pulls}
+    widths = [[name, *map(_width, (own.width, *own.fifths))] for name, own in pulls.items() if own]
+    rankings = ("core, by its sigma", "core, by height", rival)
+    kept = [
+        [f"{row.share:.0%}", *(cell for own in (row.by_sigma, row.by_height, row.rival) for cell in spread_cells(own))]
+        for row in sigmas.kept
+    ]
+    return [
+        Table(
+            "Robust width of the pulls, which is 1 for true sigmas",
+            ["method", "all", "least fifth of sigma", "second", "third", "fourth", "greatest"],
+            widths,
+        ),
+        Table(
+            "Resolution between channels against the share of the events that is kept",
+            ["kept", *(title for name in rankings for title in (f"{name}: std, ps", "robust, ps"))],
+            kept,
+        ),
+    ]
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if math.isfinite(share) else "-"
+
+
+def _rate_row(row: AtRate) -> list[str]:
+    robust = [spread_cells(own.resolution)[1] for own in (row.fixed, row.cfd)]
+    shares = [row.efficiency, row.false_share, row.flagged_share, row.fixed.good_share, row.cfd.good_share]
+    return [f"{row.rate_hz / 1e6:.3g}", f"{row.occupancy:.0%}", *robust, *map(_percent, shares)]
+
+
+def crowding_items(found: Crowding) -> list[Item]:
+    header = ["MHz", "occupancy", "core: robust, ps", "CFD", "efficiency", "false hits", "PILE_UP", "core: good", "CFD"]
+    return [
+        Table("Crowded streams, made by overlaying the test events", header, [*map(_rate_row, found.rates)]),
+        f"Good is the share of all pulses with a hit that the others move by at most {GOOD_SIGMAS} of the core's lone "
+        "sigmas. The CFD has the core's trigger, a pedestal and tail cancellation. Overlaying assumes a linear "
+        "detector, which a saturating SiPM is not.",
+        comparison(found.trained.fixed_over_cfd, f"CFD at {found.rate_hz / 1e6:.3g} MHz"),
+        f"A test record with a pulse gives {found.extra_hits:.3f} extra hits, from afterpulses, ringing, noise and "
+        f"other particles. A threshold on the height gives {found.extra_hits_by_height:.3f}.",
+    ]
+
+
+def crowding_details(found: Crowding) -> Table:
+    header = ["MHz", "width of the pulls", "core: shift, ps", "CFD: shift, ps", "shift of the baseline, counts"]
+    rows = [
+        [
+            f"{row.rate_hz / 1e6:.3g}",
+            f"{row.pull_width:.2f}",
+            *(f"{shift:+.1f}" for shift in (row.fixed.shift_ps, row.cfd.shift_ps, row.baseline_shift_counts)),
+        ]
+        for row in found.rates
+        if row.rate_hz
+    ]
+    return Table("Sigma and shifts against the rate", header, rows)
