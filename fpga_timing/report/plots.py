@@ -224,15 +224,15 @@ def crowding(m: Material) -> Figure | None:
     labels = ("robust sigma, ps", "pulses with a good time, %", "%")
     figure, (robust, good, trigger) = panels(*(("rate in a channel, MHz", label) for label in labels))
     mhz = [row.rate_hz / 1e6 for row in found.rates]
-    for method in ("fixed", "cfd"):
+    for method, line in (("fixed", ".-"), ("cfd", ".--")):
         timings = [getattr(row, method) for row in found.rates]
         values, errors = np.transpose([(own.resolution.robust_ps, own.resolution.robust_error_ps) for own in timings])
-        robust.errorbar(mhz, values, errors, fmt=".-", **_style(method))
-        good.plot(mhz, [100 * own.good_share for own in timings], ".-", **_style(method))
+        robust.errorbar(mhz, values, errors, fmt=line, **_style(method))
+        good.plot(mhz, [100 * own.good_share for own in timings], line, **_style(method))
     trigger.plot(mhz, [100 * (1 - row.efficiency) for row in found.rates], "k.-", label="pulses with no hit")
     trigger.plot(mhz, [100 * row.flagged_share for row in found.rates], "C2.-", label="hits with PILE_UP")
     trigger.plot(mhz, [100 * row.false_share for row in found.rates], "C3.-", label="false hits")
-    trigger.legend(frameon=False)
+    trigger.legend(loc="upper left", framealpha=1, edgecolor="none")
     for ax in (robust, good, trigger):
         ax.axvline(found.rate_hz / 1e6, color="k", linestyle=":", lw=0.8)
     return with_legend(figure, robust)

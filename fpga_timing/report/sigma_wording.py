@@ -40,17 +40,17 @@ def _assumptions(found: Evaluation) -> list[str]:
 
 
 def sigma_tables(sigmas: Sigmas) -> list[Item]:
-    rival = f"{METHODS[sigmas.rival]}, by its sigma from the height"
+    rival = METHODS[sigmas.rival]
     pulls = {"core": sigmas.pulls, "core, against the true time": sigmas.true_pulls, rival: sigmas.rival_pulls}
     widths = [[name, *map(_width, (own.width, *own.fifths))] for name, own in pulls.items() if own]
-    rankings = ("core, by its sigma", "core, by height", rival)
+    rankings = ("core, by its sigma", "core, by height", f"{rival}, by its sigma")
     kept = [
         [f"{row.share:.0%}", *(cell for own in (row.by_sigma, row.by_height, row.rival) for cell in spread_cells(own))]
         for row in sigmas.kept
     ]
     return [
         Table(
-            "Robust width of the pulls, which is 1 for true sigmas",
+            "Robust width of the pulls, which is 1 for true sigmas. The classical method's sigma is from the height.",
             ["method", "all", "least fifth of sigma", "second", "third", "fourth", "greatest"],
             widths,
         ),

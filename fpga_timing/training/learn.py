@@ -23,6 +23,8 @@ Watch = Callable[[History], None]
 _CALIBRATION_WAVEFORMS = (1000, 4000)
 _CALIBRATION_SAMPLES = 1 << 20
 _WAKING_WAVEFORMS = 100
+_SIZE_LIFT = 2.0
+"""A unit that holds the size plus this is above 0 for pulses down to a sixteenth of the usual height."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +98,29 @@ def _unfold(model: Any, start: Core, recipe: Recipe) -> None:
     model.set_weights([*hidden, kernel * slopes, bias * slopes + intercepts])
 
 
+def _lead_height_to_sigma(model: Any) -> None:
+    """Start with a path of one unit a layer from the pulse's size to sigma, which falls as one over √height.
+
+    Otherwise the size may get only units that are 0 for large pulses, whose residuals say too little to mend that.
+    """
+    *hidden, last_kernel, last_bias = weights = model.get_weights()
+    source, lift = -1, 0.0
+    for kernel, bias in zip(hidden[::2], hidden[1::2], strict=True):
+        kernel[source], kernel[:, 0] = 0, 0
+        kernel[source, 0], bias[0] = 1, _SIZE_LIFT - lift
+        source, lift = 0, _SIZE_LIFT
+    last_kernel[source], last_bias[1] = (0, -np.log(2)), np.log(2) * lift  # the input is half of log2(height)
+    model.set_weights(weights)
+
+
 def _new_model(data: Dataset) -> Any:
     model = models.build(data.architecture.layers, data.front_end.input_count, seed=data.config.seed)
     if data.architecture.first_weights:
         model.set_weights(data.architecture.first_weights)
     if data.start:
         _unfold(model, data.start.core, data.recipe)
+    elif data.architecture.has_sigma:
+        _lead_height_to_sigma(model)
     elif not (data.recipe.paper or data.recipe.on_copies):  # normalized inputs are centred
         delays = np.array([-1, 0, 1]) * data.recipe.shift_samples
         inputs = data.front_end.real_inputs(shifted_windows(data, delays)[:_WAKING_WAVEFORMS])
