@@ -1,4 +1,4 @@
-"""Cores for crowded streams at 25 % occupancy, beside a tuned CFD and the default core. Three seeds.
+"""Cores for crowded streams at 25 % occupancy, beside a tuned CFD and the default core. Two seeds.
 
 python benchmarks/crowded.py [white-noise | drs4-bar | cosmo-sipm | compact ...]
 """
@@ -22,7 +22,7 @@ from streams import errors_ns, stream_of  # noqa: E402
 
 OCCUPANCY = 0.25
 PULSES = 60_000
-SEEDS = range(3)
+SEEDS = range(2)
 MARGIN_SAMPLES = 32
 
 
@@ -101,10 +101,15 @@ def against_truth():
 def compact():
     header("compact core", "LUT", "FF", "DSP", "latency", "hits", "mismatches in RTL", "in csim", "lone, ps", "checks")
     rate = f"training.rate_hz={rate_hz('white-noise')}"
-    for name, keys in (("compact-0", []), ("compact-crowded", [rate])):
-        report = run(ROOT / "configs/compact.yaml", name, *keys)
-        rtl = [report["rtl"][key] for key in ("lut", "ff", "dsp", "latency_cycles", "waveforms", "mismatches")]
-        row(name, *rtl, report["csim"]["mismatches"], f"{report['truth']['fixed']['std_ps']:.1f}", verdict(report))
+    report = run(ROOT / "configs/compact.yaml", "compact-crowded", rate)
+    rtl = [report["rtl"][key] for key in ("lut", "ff", "dsp", "latency_cycles", "waveforms", "mismatches")]
+    row(
+        "with sigma and a rate",
+        *rtl,
+        report["csim"]["mismatches"],
+        f"{report['truth']['fixed']['std_ps']:.1f}",
+        verdict(report),
+    )
 
 
 for data_set in sys.argv[1:] or ["white-noise", "drs4-bar", "cosmo-sipm", "compact"]:

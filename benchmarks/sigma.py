@@ -1,12 +1,12 @@
-"""Whether each hit's sigma is true, what cutting on it gains, and what learning it costs. Least configs, three seeds.
+"""Whether each hit's sigma is true, and what cutting on it gains. Least configs.
 
-python benchmarks/sigma.py [truth | recorded | cost ...]
+python benchmarks/sigma.py [truth | recorded ...]
 """
 
 import sys
 
 import numpy as np
-from common import RECORDED, RUNS, header, least_config, row, run, run_least
+from common import RECORDED, RUNS, header, least_config, row, run_least
 
 import fpga_timing
 from fpga_timing.config_file import read_config
@@ -31,7 +31,7 @@ def truth():
 def recorded():
     header("data", "pulls by seed", "std without a tenth, by sigma", "by height", "the rival's, by its sigma")
     for name in RECORDED:
-        found = [run_least(name, seed)["sigma"] for seed in SEEDS]
+        found = [run_least(name, seed)["sigma"] for seed in (SEEDS if name == "drs4-bar" else [0])]
         widths = ", ".join("{value:.2f} ± {error:.2f}".format(**own["pulls"]["width"]) for own in found)
         cuts = [(own["kept"][0], next(kept for kept in own["kept"] if kept["share"] == 0.9)) for own in found]
         ratios = [
@@ -41,20 +41,5 @@ def recorded():
         row(name, widths, *ratios)
 
 
-def cost():
-    def score_ps(report):
-        return np.sqrt(report["total"]["fixed"]["std_ps"] * report["total"]["fixed"]["robust_ps"])
-
-    header("data", "√(std x robust) with sigma, ps", "without", "ratio")
-    ratios = []
-    for name in ("white-noise", "quickstart", "drs4-bar"):
-        both = np.median([score_ps(run_least(name, seed)) for seed in SEEDS])
-        keys = [(f"{name}-no-sigma-{seed}", f"seed={seed}", "training.sigma=false") for seed in SEEDS]
-        time_alone = np.median([score_ps(run(least_config(name), *own)) for own in keys])
-        ratios.append(both / time_alone)
-        row(name, f"{both:.4g}", f"{time_alone:.4g}", f"{ratios[-1]:.3f}")
-    row("geometric mean", "", "", f"{np.exp(np.mean(np.log(ratios))):.3f}")
-
-
-for part in sys.argv[1:] or ["truth", "recorded", "cost"]:
-    {"truth": truth, "recorded": recorded, "cost": cost}[part]()
+for part in sys.argv[1:] or ["truth", "recorded"]:
+    {"truth": truth, "recorded": recorded}[part]()

@@ -135,6 +135,17 @@ def test_a_crowded_core_is_bit_exact_and_fails_with_a_fault(crowded, old, new, t
     assert "outputs differ" in cli("csim", run).err
 
 
+def test_the_c_header_decodes_sigma(crowded, tmp_path):
+    main = 'int main(void) { printf("%.9g", timing_sigma_ns(137ull << 40)); }'
+    (tmp_path / "main.c").write_text(f'#include <stdio.h>\n#include "timing_core.h"\n{main}')
+    subprocess.run(
+        ["gcc", "-std=c99", "-Wall", "-Werror", "-I", crowded / "hls", "main.c", "-lm"], cwd=tmp_path, check=True
+    )
+    assert float(subprocess.check_output(["./a.out"], cwd=tmp_path)) == pytest.approx(
+        storage.load(crowded).sigma_ns(137)
+    )
+
+
 def test_the_widest_formats_are_bit_exact(tmp_path):
     front = front_end(adc=Format(20, 0), input=Format(21, 10), dropped_bits=0)
     built(tmp_path, random_core("fc", front, weight_bits=24, bits=24), io_type="io_parallel", strategy="Latency")

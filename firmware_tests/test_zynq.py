@@ -1,13 +1,15 @@
 """Neither Vivado nor a board is here. Stand-ins take the block design's commands, and play the DMA."""
 
+import os
 import re
 import runpy
+import shlex
 import subprocess
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, records
+from helpers import cli, front_end, frozen_run, normalized_front_end, random_core, records, with_sigma
 
 from fpga_timing.fixed.format import Format
 
@@ -118,7 +120,11 @@ class Dma:
         (hls.parent / "dma.cpp").write_text(DMA)
         sources = ["../dma.cpp", "firmware/myproject.cpp", "firmware/myproject_axi.cpp"]
         flags = ["-w", "-I.", "-Ifirmware/ap_types", '-DWEIGHTS_DIR="firmware/weights"']
-        subprocess.run(["g++", *flags, *sources, "-o", "../dma"], cwd=hls, check=True)
+        subprocess.run(
+            ["g++", *flags, *shlex.split(os.environ["CXXFLAGS"]), "-std=c++14", *sources, "-o", "../dma"],
+            cwd=hls,
+            check=True,
+        )
         self.sendchannel = SimpleNamespace(transfer=self.send, wait=self.sent)
         self.recvchannel = SimpleNamespace(transfer=lambda words: setattr(self, "words", words), wait=self.received)
 
@@ -140,9 +146,14 @@ class Buffer(np.ndarray):
         self[:] = 0
 
 
-@pytest.mark.parametrize("front", [normalized_front_end(), front_end(adc=Format(20, 0), baseline_samples=8)])
-def test_the_driver_gives_the_times_and_flags_of_predict(front, tmp_path):
-    core = random_core("fc", front)
+@pytest.mark.parametrize(
+    "core",
+    [
+        with_sigma(random_core("fc", normalized_front_end())),
+        random_core("fc", front_end(adc=Format(20, 0), baseline_samples=8)),
+    ],
+)
+def test_the_driver_gives_the_times_and_flags_of_predict(core, tmp_path):
     assert cli("hls", frozen_run(tmp_path, core)).status == 0
     driver = runpy.run_path(tmp_path / "hls/zynq/timing_driver.py")["TimingCore"](Dma(tmp_path / "hls", 5000), Buffer)
     counts = records(50)
@@ -150,6 +161,11 @@ def test_the_driver_gives_the_times_and_flags_of_predict(front, tmp_path):
     times_ns, flags = driver.measure(counts)
     assert np.array_equal(times_ns, core.predict(counts)) and np.array_equal(flags, core.measure(counts)[1])
     assert driver.dma.packets > 3 and len(np.unique(times_ns)) > 20 and flags.any()
+    assert (
+        np.allclose(driver.uncertainty(counts), core.uncertainty(counts))
+        if core.sigma
+        else not hasattr(driver, "uncertainty")
+    )
     for wrong, message in ((counts[:, :1], "events x 2 x 80"), (counts / 4096, "not volts")):
         with pytest.raises(ValueError, match=message):
             driver.predict(wrong)

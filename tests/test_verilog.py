@@ -14,7 +14,7 @@ import yaml
 from helpers import cli, config_of, front_end, frozen_run, prepared, random_core, records
 from hypothesis import given
 from hypothesis import strategies as st
-from verilog import job_of, written
+from verilog import job_of, small_core, written
 
 import fpga_timing
 from fpga_timing.atomic import file_hash, value_hash
@@ -129,6 +129,14 @@ def test_the_c_header_and_the_datasheet_agree_with_the_driver(system, tmp_path):
     datasheet = (system / "DATASHEET.md").read_text()
     for own, address in zip(table.channel, addresses, strict=True):
         assert f"| {address - 0x4080:#04x} | `{own.name}` |" in datasheet
+
+
+def test_the_c_header_and_the_driver_decode_sigma_as_the_core_does(system, tmp_path):
+    source = '#include <stdio.h>\n#include "timing_system.h"\nint main(void) { printf("%.9g", timing_sigma_ns(137)); }'
+    (tmp_path / "main.c").write_text(source)
+    assert run_tool(["gcc", "-I", system, "main.c", "-lm"], tmp_path) == (0, "")
+    in_python = runpy.run_path(str(system / "timing_driver.py"))["sigma_ns"](137)
+    assert float(run_tool(["./a.out"], tmp_path)[1]) == pytest.approx(in_python) == small_core().sigma_ns(137)
 
 
 def test_the_driver_refuses_other_firmware_and_reads_a_counter_across_its_carry(system):
