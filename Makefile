@@ -15,7 +15,7 @@ demo: install
 	$(BIN)/fpga-timing run configs/quickstart.yaml
 
 # Compiling da4ml takes minutes longer than running it as plain Python on the tests' small networks.
-PYTEST := NUMBA_DISABLE_JIT=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+PYTEST := NUMBA_DISABLE_JIT=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 test: install
 	$(PYTEST) tests

@@ -15,6 +15,17 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
+LONGEST = (
+    *("rtl", "mutants", "csim", "false_figures", "retraining_loop", "sweep", "routing", "slips"),
+    *("upkeep", "training", "api", "stages", "sigma", "run", "own_model", "rivals", "interrupts"),
+)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that no core is left idle at the end."""
+    ranks = {f"test_{name}": rank for rank, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: ranks.get(item.path.stem, len(ranks)))
+
 
 @pytest.fixture(scope="session")
 def shared():

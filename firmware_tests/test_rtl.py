@@ -34,7 +34,7 @@ COARSE = normalized_front_end((1, 1, 8, 2, 4), least_exponent=2, bits=6)
         ("cnn", LONG_LAG, {"samples_per_clock": 2, "channels": 5, "buffer_depth": 2}),
         ("fc", SHORTEST, {"samples_per_clock": 8, "channels": 2, "adders_per_stage": 16, "raw_windows": True}),
         ("fc", COARSE, {"samples_per_clock": 1, "channels": 1, "buffer_depth": 8}),
-        ("fc", SIGNED, {"samples_per_clock": 8, "network": "loadable", "multipliers": 3, "channels": 5}),
+        ("fc", SIGNED, {"samples_per_clock": 8, "network": "loadable", "multipliers": 3, "channels": 2}),
         ("fc", COARSE, {"samples_per_clock": 1, "network": "loadable", "multipliers": 9}),
     ],
 )

@@ -288,7 +288,7 @@ class Cuts(Section):
     pile_up: bool = False
     """Leave out channels with a second threshold crossing nearby."""
     outliers: bool = False
-    """Leave outliers out of the figures too; they never take part in training."""
+    """Leave outliers out of the figures, and out of training, where only a network with sigma sees some."""
     outlier_sigmas: Annotated[float, Field(ge=3)] = 10.0
     """An outlier's half-height times miss the constraint by this many robust sigmas, and by a rise time."""
 

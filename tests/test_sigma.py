@@ -120,6 +120,16 @@ def test_retraining_keeps_sigma_and_makes_it_true_again(trained):
     assert new.passed and new.report["sigma"]["median_ps"] > 1.6 * trained.report["sigma"]["median_ps"]
 
 
+@pytest.mark.parametrize(
+    ("sections", "outliers"), [({}, 7), ({"cuts": {"outliers": True}}, 0), ({"training": {"sigma": False}}, 0)]
+)
+def test_sigma_is_trained_on_outliers_up_to_a_hundredth_of_the_events(sections, outliers):
+    events = fpga_timing.simulate(preset="white-noise", events=1001)
+    events.waveforms[::20, 0] = np.roll(events.waveforms[::20, 0], 9, axis=-1)
+    data = prepared(config_of(**sections), events)
+    assert data.counts["train"].outliers > 20 and len(data.copies(data.train).anchors) == len(data.train) + outliers
+
+
 def test_retraining_cannot_add_or_remove_an_output():
     plain = random_core("fc", normalized_front_end())
     for core, keys in ((plain, {"sigma": True}), (with_sigma(plain), {"sigma": False}), (plain, {"rate_hz": 1e6})):

@@ -40,6 +40,8 @@ _COPIED_PULSES = 40_000
 """A network of a few hundred weights learns nothing more from more."""
 _OVERLAID_PULSES = 40_000
 """Fewer pulses than this are copied several times, as each copy meets other neighbours."""
+_OUTLIER_SHARE = 0.01
+"""More outliers than this are mostly accidentals, which no shape gives away. They would only widen all sigmas."""
 _BACKGROUND_SAMPLES = 1 << 21
 
 
@@ -167,7 +169,8 @@ class Dataset:
 
     def copies(self, part: Part) -> Copies:
         if part not in self._copies:
-            recipe, some = self.recipe, part[:: math.ceil(part.constraint.fired.sum() / _COPIED_PULSES)]
+            whole = self._train_with_outliers if part is self.train and self.architecture.has_sigma else part
+            recipe, some = self.recipe, whole[:: math.ceil(whole.constraint.fired.sum() / _COPIED_PULSES)]
             shift_samples, backgrounds = recipe.shift_samples + recipe.origin_samples, None
             if recipe.rate_hz:
                 repeats = math.ceil(_OVERLAID_PULSES / some.constraint.fired.sum()) if part is self.train else 1
@@ -177,6 +180,13 @@ class Dataset:
                 examples = self._examples_of(some)
             self._copies[part] = Copies.of(examples, shift_samples, self.decoys, recipe.seed, backgrounds)
         return self._copies[part]
+
+    @property
+    def _train_with_outliers(self) -> Part:
+        """Sigma has to see some outliers to learn what they look like."""
+        whole, _ = _cut(self.detector.uncut, self.front_end, self.selection, by_own_window=True)
+        kept = self.selection.kept(whole, for_figures=True)
+        return kept[~kept.outliers | (kept.outliers.cumsum() <= _OUTLIER_SHARE * len(kept))]
 
     @property
     def overlaid_inputs(self) -> np.ndarray:
@@ -246,11 +256,16 @@ def prepare(config: Config, loaded: Loaded, given: Given = None, fold: int = 0) 
     return Dataset(request, plan, start, loaded, surveys, Detector(selection, uncut["train"]), *kept, counts)
 
 
-def _part(name: str, uncut: Part, front: FrontEnd, selection: Selection, source: str) -> tuple[Part, Counts]:
+def _cut(uncut: Part, front: FrontEnd, selection: Selection, by_own_window: bool) -> tuple[Part, np.ndarray]:
+    """Return the events less the channels that are cut, and the flags of the network's own window."""
     trace = front.trace(uncut.events.waveforms)
     flags = front.flags(trace, front.anchors(trace.crossings))
+    return selection.cut(uncut, flags if by_own_window else uncut.view.flags), flags
+
+
+def _part(name: str, uncut: Part, front: FrontEnd, selection: Selection, source: str) -> tuple[Part, Counts]:
     # The network learns from what its own window holds, and is judged on all that there is.
-    whole = selection.cut(uncut, flags if name == "train" else uncut.view.flags)
+    whole, flags = _cut(uncut, front, selection, by_own_window=name == "train")
     kept = selection.kept(whole, for_figures=name == "test")
     counts = Counts.of(whole, kept, flags)
     if counts.kept < MIN_KEPT_EVENTS:
