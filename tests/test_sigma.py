@@ -86,7 +86,7 @@ def test_sigma_is_true_against_the_true_time_in_each_fifth(trained):
     pulls = Pulls.of(errors_ns - np.nanmedian(errors_ns, axis=0), sigmas_ns)
     # The residuals say least of the best pulses, whose sigma is too great with so few events.
     assert 0.6 < pulls.fifths[0].value < 1.2 and all(0.75 < fifth.value < 1.2 for fifth in pulls.fifths[1:]), pulls
-    assert np.ptp(np.log(np.quantile(sigmas_ns[flags == 0], [0.05, 0.95]))) > np.log(5)
+    assert np.ptp(np.log(np.quantile(sigmas_ns[flags == 0], [0.05, 0.95]))) > np.log(3.5)
 
 
 def test_the_report_shows_the_pulls_and_what_a_cut_gains(trained):

@@ -137,9 +137,8 @@ class Overlay(NamedTuple):
         if for_training:
             # The loss weighs the agreement of a pulse's copies highly, and lone pulses would pay if they differed.
             is_overlaid = rng.random((len(pulses), 1, 1)) >= _LONE_SHARE
-            others = np.broadcast_to(
-                pieces[rng.integers(len(pieces), size=(len(pulses), 1))] * is_overlaid, pulses.shape
-            )
+            shared = pieces[rng.integers(len(pieces), size=(len(pulses), 1))] * is_overlaid
+            others = np.broadcast_to(shared, pulses.shape)
         else:
             others = pieces[rng.integers(len(pieces), size=pulses.shape[:-1])]
         heights, moves = np.minimum(pulses + others, _ceiling(front)), _nearest_first(front)

@@ -18,9 +18,11 @@ from fpga_timing.measurement.selection import Part
 from fpga_timing.timing import crowded_cfd
 from fpga_timing.timing.constraint import Constraint
 from fpga_timing.timing.crowded_cfd import CrowdedCfd
-from fpga_timing.timing.led import fit_slewing, slewing_terms
+from fpga_timing.timing.led import fit_slewing, relative_peaks, slewing_terms
 
 _WAVEFORMS = 16_000
+_PAIRED_ERROR = 0.1
+"""This over √events is about the share by which two like settings differ by chance, on the same events."""
 _CAPPED_SIGMAS = 3
 """In tuning, an error counts as at most this many times the first resolution."""
 
@@ -84,7 +86,8 @@ class Rival:
 
     def times(self, events: Overlaid) -> np.ndarray:
         times, peaks = _uncorrected(events, self.settings)
-        return times - (slewing_terms(_amplitudes(peaks, np.array(self.peak_range_counts))) * self.slewing).sum(axis=-1)
+        terms = slewing_terms(relative_peaks(peaks, np.array(self.peak_range_counts)))
+        return times - (terms * self.slewing).sum(axis=-1)
 
     @classmethod
     def tuned(cls, events: Overlaid, rises: list[float], decay_samples: float, sigma_samples: float) -> "Rival":
@@ -98,15 +101,12 @@ class Rival:
         def cost_in_all(setting: CrowdedCfd) -> float:
             return cost(_uncorrected(events, [setting] * len(rises))[0])
 
-        values, guesses = (
-            crowded_cfd.choices(rises, decay_samples),
-            crowded_cfd.first_guesses(max(rises), decay_samples),
-        )
-        settings = [min((crowded_cfd.improved(own, values, cost_in_all) for own in guesses), key=cost_in_all)] * len(
-            rises
-        )
+        values = crowded_cfd.choices(rises, decay_samples)
+        guesses = crowded_cfd.first_guesses(max(rises), decay_samples)
+        common = min((crowded_cfd.improved(guess, values, cost_in_all) for guess in guesses), key=cost_in_all)
+        settings = [common] * len(rises)
         times, peaks = _uncorrected(events, settings)
-        by_chance = 0.1 / math.sqrt(len(times) / events.repeats)
+        by_chance = _PAIRED_ERROR / math.sqrt(len(times) / events.repeats)
         for channel in channels:
 
             @cache
@@ -119,7 +119,7 @@ class Rival:
 
         peak_range = np.maximum(np.quantile(peaks, [0.005, 0.995], axis=0).T, 1)
         is_near = ~(np.abs(centred_errors(times, constraint)) > cap).any(axis=1)
-        slewing = fit_slewing(times[None, is_near], _amplitudes(peaks, peak_range)[is_near], constraint[is_near])[0]
+        slewing = fit_slewing(times[None, is_near], relative_peaks(peaks, peak_range)[is_near], constraint[is_near])[0]
         rivals = (cls(settings, terms.tolist(), peak_range.tolist()) for terms in (0 * slewing, slewing))
         return min(rivals, key=lambda rival: cost(rival.times(events)))
 
@@ -127,8 +127,3 @@ class Rival:
 def _uncorrected(events: Overlaid, settings: list[CrowdedCfd]) -> tuple[np.ndarray, np.ndarray]:
     times, peaks = np.stack([events.by_cfd(setting, channel) for channel, setting in enumerate(settings)], axis=-1)
     return times, peaks
-
-
-def _amplitudes(peaks: np.ndarray, peak_range: np.ndarray) -> np.ndarray:
-    least, greatest = peak_range.T
-    return np.clip(peaks, least, greatest) / greatest

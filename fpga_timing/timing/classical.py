@@ -10,7 +10,7 @@ import numpy as np
 
 from fpga_timing.timing.cfd import UPSAMPLING, Edges, cfd, low_pass, upsampled
 from fpga_timing.timing.constraint import Constraint
-from fpga_timing.timing.led import fit_slewing, led, slewing_terms
+from fpga_timing.timing.led import fit_slewing, led, relative_peaks, slewing_terms
 from fpga_timing.timing.optimal_filter import OptimalFilter
 from fpga_timing.timing.template import Template
 
@@ -68,7 +68,7 @@ class Discriminator:
         edges = Edges(self.shaping(pulses))
         if not self.slewing:
             return self.uncorrected(edges)
-        terms = slewing_terms(_amplitudes(edges.peaks, np.array(self.peak_range_counts)))
+        terms = slewing_terms(relative_peaks(edges.peaks, np.array(self.peak_range_counts)))
         return self.uncorrected(edges) - (terms * self.slewing).sum(axis=-1)
 
     def of(self, channel: int) -> Self:
@@ -209,7 +209,7 @@ def _corrected(
 ) -> Trials:
     """Give each of the settings, whose `times` are settings x events x channels, its walk correction."""
     peak_range = np.maximum(_peak_quantiles(peaks, constraint, [0, 1]), 1)
-    amplitudes, limits = _amplitudes(peaks, peak_range), tuple(map(tuple, peak_range.tolist()))
+    amplitudes, limits = relative_peaks(peaks, peak_range), tuple(map(tuple, peak_range.tolist()))
     slewings = fit_slewing(times, amplitudes, constraint)
     fitted = [
         replace(setting, slewing=tuple(map(tuple, slewing)), peak_range_counts=limits)
@@ -223,8 +223,3 @@ def _peak_quantiles(peaks: np.ndarray, constraint: Constraint, quantiles: list[f
     """Return channels x quantiles. A channel that never fired counts with all its records."""
     counted = constraint.fired | ~constraint.fired.any(axis=0)
     return np.nanquantile(np.where(counted, peaks, np.nan), quantiles, axis=0).T
-
-
-def _amplitudes(peaks: np.ndarray, peak_range: np.ndarray) -> np.ndarray:
-    least, greatest = peak_range.T
-    return np.clip(peaks, least, greatest) / greatest

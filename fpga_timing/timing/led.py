@@ -53,3 +53,9 @@ def fit_slewing(times: np.ndarray, amplitudes: np.ndarray, constraint: Constrain
         parameters[:, channel] += step
         balance.move(channel, -step @ residual_terms[channel].T)
     return parameters
+
+
+def relative_peaks(peaks: np.ndarray, peak_range: np.ndarray) -> np.ndarray:
+    """Return events x channels `peaks` within each channel's (least, greatest), in units of the greatest."""
+    least, greatest = peak_range.T
+    return np.clip(peaks, least, greatest) / greatest
