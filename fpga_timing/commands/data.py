@@ -171,10 +171,9 @@ def predict(
 
     def chunks() -> Iterator[dict[str, np.ndarray]]:
         for chunk in recording.chunks():
-            found = core.readout(core.counts_of(recording.events(chunk)))
+            found = core.timed(recording.events(chunk))
             flagged.update({flag: np.count_nonzero(found.flags & flag) for flag in Flag})
-            columns = vars(core.in_ns(found))
-            yield {name: columns[name] for name in (*Pulses._fields, *["sigma_ns"] * core.has_sigma)}
+            yield {name: getattr(found, name) for name in (*Pulses._fields, *["sigma_ns"] * core.has_sigma)}
 
     export.write(out, "times", chunks(), {})
     counts = ", ".join(

@@ -70,7 +70,7 @@ class Start:
     def in_its_counts(self, loaded: Loaded) -> Loaded:
         """Return the events on the scale of this network's ADC, or refuse them if they are of another kind."""
         core = self.core
-        counts = core.front_end.counts_of(loaded.events, core.sample_period_ns, core.volts_per_count)
+        counts = core.counts_of(loaded.events)
         volts_per_count = core.volts_per_count or loaded.events.volts_per_count
         return replace(loaded, events=replace(loaded.events, waveforms=counts, volts_per_count=volts_per_count))
 

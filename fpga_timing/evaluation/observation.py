@@ -86,7 +86,7 @@ class Observation:
         timed = Timed(
             places=places,
             is_held_out=np.broadcast_to(is_held_out, len(events)),
-            **vars(core.in_ns(core.readout(core.counts_of(events)))),
+            **vars(core.timed(events)),
             centres=uncut.view.centres,
             should_fire=events.should_fire,
             holds_pulse=uncut.holds_pulse,

@@ -118,7 +118,7 @@ class Core:
 
     def pulses(self, events: Events | np.ndarray) -> Pulses:
         """Return the times and flags of `measure`, and each pulse's height."""
-        found = self.in_ns(self.readout(self.counts_of(events)))
+        found = self.timed(events)
         return Pulses(found.time_ns, found.flags, found.height_counts)
 
     def uncertainty(self, events: Events | np.ndarray) -> np.ndarray:
@@ -136,7 +136,7 @@ class Core:
                 "this network has no sigma output.",
                 "Train a new one with model.type: normalized, and without training.sigma: false.",
             )
-        return self.sigma_ns(self.readout(self.counts_of(events)).sigma_code)
+        return self.timed(events).sigma_ns
 
     def scan(self, samples: np.ndarray, channel: int = 0) -> Scan:
         """Return the hits in one channel's stream of ADC counts, as the Verilog gives them.
@@ -159,7 +159,7 @@ class Core:
         anchors = np.flatnonzero(trace.crossings)
         complete = anchors[anchors - front.before + front.length <= len(samples)]
         found = replace(self, front_end=front).readout_at(trace, complete[None, None])
-        return self.in_ns(Readout(*(values[0, 0] for values in found)))
+        return self._in_ns(Readout(*(values[0, 0] for values in found)))
 
     def stream(self, samples: np.ndarray, channel: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return the times in ns and the `Flag`s of `scan`."""
@@ -169,7 +169,11 @@ class Core:
     def counts_of(self, events: Events | np.ndarray) -> np.ndarray:
         return self.front_end.counts_of(events, self.sample_period_ns, self.volts_per_count)
 
-    def in_ns(self, found: Readout) -> Scan:
+    def timed(self, events: Events | np.ndarray) -> Scan:
+        """Return all that the core gives for each record, as events x channels."""
+        return self._in_ns(self.readout(self.counts_of(events)))
+
+    def _in_ns(self, found: Readout) -> Scan:
         time_ns = found.ticks * (self.tick_ps / 1e3)
         return Scan(time_ns, self.sigma_ns(found.sigma_code), found.flags, found.height_counts)
 

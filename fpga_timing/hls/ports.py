@@ -66,9 +66,8 @@ def network_ports(core: Core, plan: Plan, result: str) -> NetworkPorts:
         if is_vivado:
             members = {f"{result}_V_data_{index}_V": meaning for index, meaning in enumerate(meanings)}
             outputs = [_stream(name, "out", _whole_bytes(out_bits), meaning) for name, meaning in members.items()]
-        elif (
-            core.sigma
-        ):  # Vitis pads each member of a struct to a power of two (UG1399, "Struct Padding and Alignment")
+        elif core.sigma:
+            # Vitis pads each member of a struct to a power of two (UG1399, "Struct Padding and Alignment").
             half = 1 << (out_bits - 1).bit_length()
             both = f"{meanings[0]}; the second output, for sigma, in bits {half + out_bits - 1}:{half}"
             outputs = [_stream(result, "out", 2 * half, both)]

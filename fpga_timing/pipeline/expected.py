@@ -20,7 +20,7 @@ FEWEST_EVENTS = 50
 
 def check(run: RunFolder, loaded: Loaded) -> Health:
     core, events, file = run.core, loaded.events, run.path / observation.FILE_NAME
-    counts = core.front_end.counts_of(events, core.sample_period_ns, core.volts_per_count)
+    counts = core.counts_of(events)
     if len(events) < FEWEST_EVENTS:
         raise InputError(f"{len(events)} events are too few to judge a core by.", f"Give at least {FEWEST_EVENTS}.")
     if run.stimuli.positions is not None and events.positions is None:

@@ -56,9 +56,8 @@ class Layout:
     def closing_samples(self) -> int:
         """This many samples after a trigger, its window is complete and the trigger armed, with room to spare."""
         trigger = self.core.front_end.rise_trigger
-        return (
-            max(3 * self.words, math.ceil((trigger.lag + trigger.hold_off) / self.lanes) if trigger else 0) * self.lanes
-        )
+        remembered = trigger.lag + trigger.hold_off if trigger else 0
+        return max(3 * self.words, math.ceil(remembered / self.lanes)) * self.lanes
 
     @property
     def sends_windows(self) -> bool:

@@ -79,9 +79,8 @@ def top_ports(layout: Layout) -> list[Port]:
         Port("hit_tready", "input", 1, "the hit is taken in a clock where both are high"),
     ]
     meaning = f"it goes with the hit, whose time has a standard deviation of 2^(this/{CODES_PER_OCTAVE}) ticks"
-    sigma = (
-        [Port("hit_sigma", "output", CODE_BITS, meaning)] if layout.core.sigma else []
-    )  # last, for wiring by position
+    # It comes last, so that wiring by position still holds.
+    sigma = [Port("hit_sigma", "output", CODE_BITS, meaning)] if layout.core.sigma else []
     if is_system:
         sync = Port("sync", "input", 1, "its rising edge can load the timestamp; it must be synchronous to `clk`")
         windows = WINDOW_PORTS if layout.sends_windows else []

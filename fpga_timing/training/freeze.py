@@ -53,9 +53,8 @@ def freeze(data: Dataset, model: Any, formats: Formats) -> Frozen:
     pulls = checked.constraint.pulls(times)
     resolution_samples = max(min(spreads(pulls)), _FINEST_SAMPLES)
     inputs = front.inputs(windows[checked.constraint.fired])
-    features = run_layers(tuple(hidden), np.concatenate([inputs, front.input.encode(data.overlaid_inputs)])).astype(
-        float
-    )
+    overlaid = front.input.encode(data.overlaid_inputs)
+    features = run_layers(tuple(hidden), np.concatenate([inputs, overlaid])).astype(float)
     folded = fold(
         last,
         k / scale,
